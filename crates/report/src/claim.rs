@@ -1,0 +1,168 @@
+use digestry_digest::{Algorithm, Digest, Expected, Measurement};
+use serde::Serialize;
+
+use crate::wording::bounded;
+
+named_enum! {
+    /// How a claim was settled.
+    Status {
+        /// The bytes were read and match.
+        Verified = "verified",
+        /// The document or the user left it out.
+        Skipped = "skipped",
+        /// The content was out of reach or could not be read.
+        Unchecked = "unchecked",
+        /// The bytes differ, are absent where they must be present, or the claim is ill-formed.
+        Failed = "failed",
+    }
+}
+
+named_enum! {
+    /// What a claim is about.
+    ClaimKind {
+        /// A file or document of the target.
+        File = "file",
+        /// A whole image that a bundle or CASE names.
+        Image = "image",
+        /// A part of an image: an index, manifest, config, layer or diff ID.
+        Blob = "blob",
+        /// Another CASE, chart or bundle that the target needs.
+        Dependency = "dependency",
+        /// A CASE's signature, or the digest that it signs.
+        Signature = "signature",
+        /// An unsigned list beside a CASE that must agree with it.
+        Listing = "listing",
+        /// A digest that the user or a registry gave for the target.
+        Expectation = "expectation",
+        /// A digest under a key that digestry does not know.
+        Unknown = "unknown",
+    }
+}
+
+/// A digest and size, as recorded or as measured.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Content {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    digest: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    size: Option<u64>,
+}
+
+impl Content {
+    /// What a document records. The digest need not be well-formed.
+    pub fn new(digest: &str, size: Option<u64>) -> Self {
+        Self { digest: Some(bounded(digest)), size }
+    }
+
+    /// What was measured, in the algorithm of the digest that it is held against.
+    pub(crate) fn measured(actual: &Measurement, like: &Digest) -> Option<Self> {
+        let digest = actual.digest(like.algorithm().unwrap_or(Algorithm::Sha256));
+        let content = Self { digest: digest.map(Digest::to_string), size: Some(actual.size()) };
+        actual.is_whole().then_some(content)
+    }
+
+    /// The digest, as text.
+    pub fn digest(&self) -> Option<&str> {
+        self.digest.as_deref()
+    }
+
+    /// The size in bytes.
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+}
+
+impl From<&Expected> for Content {
+    fn from(expected: &Expected) -> Self {
+        Self::new(expected.digest().as_str(), expected.size())
+    }
+}
+
+impl From<&Digest> for Content {
+    fn from(digest: &Digest) -> Self {
+        Self::new(digest.as_str(), None)
+    }
+}
+
+/// A document's statement that some content has a digest and size, and what became of it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Claim {
+    pub(crate) subject: String,
+    kind: ClaimKind,
+    pub(crate) status: Status,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) expected: Option<Content>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) actual: Option<Content>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    source: Option<String>,
+}
+
+impl Claim {
+    /// A claim that is not settled yet.
+    pub fn new(kind: ClaimKind, subject: impl Into<String>) -> Self {
+        let (subject, status) = (bounded(subject), Status::Unchecked);
+        Self { subject, kind, status, expected: None, actual: None, reason: None, source: None }
+    }
+
+    /// Sets what the document records.
+    pub fn expecting(mut self, expected: impl Into<Content>) -> Self {
+        self.expected = Some(expected.into());
+        self
+    }
+
+    /// Sets what was found.
+    pub fn finding(mut self, actual: impl Into<Content>) -> Self {
+        self.actual = Some(actual.into());
+        self
+    }
+
+    /// Sets why the claim has its status.
+    pub fn because(mut self, reason: impl Into<String>) -> Self {
+        self.reason = Some(bounded(reason));
+        self
+    }
+
+    /// Sets where content outside the target was found.
+    pub fn read_from(mut self, source: impl Into<String>) -> Self {
+        self.source = Some(bounded(source));
+        self
+    }
+
+    /// The content that the claim is about, such as a path or `app:1.2 > linux/arm64 > layer 3`.
+    pub fn subject(&self) -> &str {
+        &self.subject
+    }
+
+    /// What sort of content that is.
+    pub fn kind(&self) -> ClaimKind {
+        self.kind
+    }
+
+    /// How the claim was settled.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// What the document records.
+    pub fn expected(&self) -> Option<&Content> {
+        self.expected.as_ref()
+    }
+
+    /// What was found.
+    pub fn actual(&self) -> Option<&Content> {
+        self.actual.as_ref()
+    }
+
+    /// Why the claim has its status. Every skipped or unchecked claim has a reason.
+    pub fn reason(&self) -> Option<&str> {
+        self.reason.as_deref()
+    }
+
+    /// Where content outside the target was found.
+    pub fn source(&self) -> Option<&str> {
+        self.source.as_deref()
+    }
+}

@@ -1,0 +1,109 @@
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use crate::{Claim, ClaimKind, Code, Finding, Severity, Status, TargetReport, count};
+
+named_enum! {
+    /// Something that must be proven for a target to pass.
+    Requirement {
+        /// Each image is verified, as far as the level and platform ask.
+        Images = "images",
+        /// Each dependency is present and passes.
+        Dependencies = "dependencies",
+        /// No file is uncovered or skipped.
+        Coverage = "coverage",
+        /// No claim is skipped or unchecked, and no file is uncovered.
+        All = "all",
+    }
+}
+
+/// The user's changes to what fails: the one place where severities are overridden.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Policy {
+    strict: bool,
+    allow: BTreeSet<Code>,
+    deny: BTreeSet<Code>,
+    require: BTreeSet<Requirement>,
+}
+
+/// A code that cannot be allowed, because that would pass content that is wrong or unread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("`{0}` cannot be allowed: that would pass content that is wrong or was not read")]
+pub struct CannotAllow(Code);
+
+impl Policy {
+    /// Makes warnings errors. What could not be checked stays inconclusive.
+    pub fn set_strict(&mut self, strict: bool) {
+        self.strict = strict;
+    }
+
+    /// Makes findings with this code notes.
+    pub fn allow(&mut self, code: Code) -> Result<(), CannotAllow> {
+        if !code.can_be_allowed() {
+            return Err(CannotAllow(code));
+        }
+        self.allow.insert(code);
+        Ok(())
+    }
+
+    /// Makes findings with this code errors, even if it is allowed too.
+    pub fn deny(&mut self, code: Code) {
+        self.deny.insert(code);
+    }
+
+    /// Makes a target inconclusive unless it meets the requirement.
+    pub fn require(&mut self, requirement: Requirement) {
+        self.require.insert(requirement);
+    }
+
+    /// Applies the policy to a finished report.
+    pub fn apply(&self, report: &mut TargetReport) {
+        for &requirement in &self.require {
+            let gaps = gaps(requirement, report);
+            if !gaps.is_empty() {
+                let unproven = count(gaps.len(), "item");
+                let message = format!("--require {requirement} is not met: {unproven} unproven");
+                report.add(Finding::new(Code::RequirementUnmet, message).listing(gaps));
+            }
+        }
+        for finding in &mut report.findings {
+            finding.0.severity = self.severity(finding.code());
+        }
+    }
+
+    fn severity(&self, code: Code) -> Severity {
+        match code.severity() {
+            _ if self.deny.contains(&code) => Severity::Error,
+            _ if self.allow.contains(&code) => Severity::Note,
+            Severity::Warning if self.strict && !code.is_inconclusive() => Severity::Error,
+            severity => severity,
+        }
+    }
+}
+
+/// What stands between a report and a requirement. Failed claims fail the target by themselves.
+fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<String> {
+    use ClaimKind::{Blob, Dependency, File, Image, Unknown};
+    use Requirement::{All, Coverage, Dependencies, Images};
+    let is_gap = |claim: &&Claim| match (requirement, claim.kind(), claim.status()) {
+        (_, _, Status::Verified | Status::Failed) => false,
+        (All, ..) | (Images, Image, _) | (Images, Blob, Status::Unchecked) => true,
+        (Coverage, File | Blob, Status::Skipped) | (Coverage, File | Unknown, _) => true,
+        (Dependencies, Dependency, _) => claim.source().is_none(),
+        _ => false,
+    };
+    let describe = |claim: &Claim| {
+        format!("{} ({})", claim.subject(), claim.reason().unwrap_or(claim.status().name()))
+    };
+    let mut gaps: Vec<_> = report.claims().iter().filter(is_gap).map(describe).collect();
+    let findings = |code| report.findings().iter().filter(move |finding| finding.code() == code);
+    if matches!(requirement, All | Coverage) {
+        gaps.extend(report.uncovered().iter().map(|file| format!("{file} (uncovered)")));
+        gaps.extend(findings(Code::MemberOverwritten).map(Finding::to_string));
+    }
+    if matches!(requirement, All | Dependencies) {
+        gaps.extend(findings(Code::DependencyUnsound).map(Finding::to_string));
+    }
+    gaps
+}

@@ -1,0 +1,265 @@
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use digestry_digest::Digest;
+use serde::Serialize;
+
+use crate::{Claim, Code, Finding, Severity, Signer, Status, count, wording::bounded};
+
+named_enum! {
+    /// The answer for a target or a run. A later variant outranks an earlier one.
+    Verdict {
+        /// No error, something was checked, and all that was in reach was read.
+        Pass = "pass",
+        /// Something in reach could not be checked.
+        Inconclusive = "inconclusive",
+        /// The content is wrong.
+        Fail = "fail",
+    }
+}
+
+named_enum! {
+    /// What a target is.
+    Kind {
+        /// A CNAB bundle, thin or thick.
+        Cnab = "cnab",
+        /// An IBM CASE.
+        Case = "case",
+        /// OCI content: a layout, a `docker save` archive, a lone document or a registry's image.
+        Oci = "oci",
+        /// A list of checksums such as `SHA256SUMS`.
+        Sums = "sums",
+        /// A searched folder, for what concerns none of the targets in it.
+        Collection = "collection",
+        /// Something that could not be read or recognised.
+        Unknown = "unknown",
+    }
+}
+
+named_enum! {
+    /// A digest that was computed for a target.
+    DigestKind {
+        /// The bytes of the file or archive.
+        File = "file",
+        /// bundle.json in the form of RFC 8785.
+        Jcs = "jcs",
+        /// bundle.json as OLPC Canonical JSON.
+        Olpc = "olpc",
+        /// The flattened CASE.
+        Case = "case",
+        /// The bytes of digests.yaml.
+        DigestsYaml = "digests_yaml",
+        /// The manifest or index at the top of an image.
+        Root = "root",
+    }
+}
+
+/// Past this many findings, only the first of each further code is kept, which is all that the
+/// verdict depends on.
+const MOST_FINDINGS: usize = 10_000;
+
+/// Everything that is known about one target.
+#[derive(Clone, Debug)]
+pub struct TargetReport {
+    target: String,
+    kind: Kind,
+    name: Option<String>,
+    version: Option<String>,
+    digests: BTreeMap<DigestKind, Digest>,
+    signer: Option<Signer>,
+    pub(crate) claims: Vec<Claim>,
+    uncovered: Vec<String>,
+    pub(crate) findings: Vec<Finding>,
+    findings_omitted: usize,
+    codes: BTreeSet<Code>,
+    obstacles: HashSet<String>,
+}
+
+impl TargetReport {
+    /// An empty report.
+    pub fn new(target: impl Into<String>, kind: Kind) -> Self {
+        Self {
+            target: target.into(),
+            kind,
+            name: None,
+            version: None,
+            digests: BTreeMap::new(),
+            signer: None,
+            claims: Vec::new(),
+            uncovered: Vec::new(),
+            findings: Vec::new(),
+            findings_omitted: 0,
+            codes: BTreeSet::new(),
+            obstacles: HashSet::new(),
+        }
+    }
+
+    /// The path or reference, as the user would write it.
+    pub fn target(&self) -> &str {
+        &self.target
+    }
+
+    /// What the target is.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The name that the target gives itself.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The version that the target gives itself.
+    pub fn version(&self) -> Option<&str> {
+        self.version.as_deref()
+    }
+
+    /// One of the digests that were computed.
+    pub fn digest(&self, kind: DigestKind) -> Option<&Digest> {
+        self.digests.get(&kind)
+    }
+
+    /// Who signed, for a CASE with a valid signature.
+    pub fn signer(&self) -> Option<&Signer> {
+        self.signer.as_ref()
+    }
+
+    /// Every claim, in an order that is the same on every run.
+    pub fn claims(&self) -> &[Claim] {
+        &self.claims
+    }
+
+    /// The number of claims with one status.
+    pub fn count(&self, status: Status) -> usize {
+        self.claims.iter().filter(|claim| claim.status() == status).count()
+    }
+
+    /// The files that no digest covers.
+    pub fn uncovered(&self) -> &[String] {
+        &self.uncovered
+    }
+
+    /// The findings, in an order that is the same on every run.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// The number of findings that were dropped after the first 10,000.
+    pub fn findings_omitted(&self) -> usize {
+        self.findings_omitted
+    }
+
+    /// Whether there is a finding with this code.
+    pub fn has(&self, code: Code) -> bool {
+        self.codes.contains(&code)
+    }
+
+    /// The verdict.
+    pub fn verdict(&self) -> Verdict {
+        let has_error = self.findings.iter().any(|finding| finding.severity() == Severity::Error);
+        // A collection stands for the targets in it, so it needs no claim of its own.
+        let is_empty = self.claims.is_empty() && self.kind != Kind::Collection;
+        if has_error || self.count(Status::Failed) > 0 {
+            Verdict::Fail
+        } else if is_empty || self.codes.iter().any(|code| code.is_inconclusive()) {
+            Verdict::Inconclusive
+        } else {
+            Verdict::Pass
+        }
+    }
+
+    /// Sets the name and version that the target gives itself.
+    pub fn identify(&mut self, name: Option<&str>, version: Option<&str>) {
+        (self.name, self.version) = (name.map(bounded), version.map(bounded));
+    }
+
+    /// Records a digest that was computed.
+    pub fn set_digest(&mut self, kind: DigestKind, digest: Digest) {
+        self.digests.insert(kind, digest);
+    }
+
+    /// Records who signed.
+    pub fn set_signer(&mut self, signer: Signer) {
+        self.signer = Some(signer);
+    }
+
+    /// Adds a finding. An obstacle that stops many claims, such as a host that is down, is kept once.
+    pub fn add(&mut self, finding: Finding) {
+        let is_first = self.codes.insert(finding.code());
+        if self.findings.len() >= MOST_FINDINGS && !is_first {
+            self.findings_omitted += 1;
+        } else if !finding.code().is_inconclusive() || self.obstacles.insert(finding.to_string()) {
+            self.findings.push(finding);
+        }
+    }
+
+    /// Records files that no digest covers, with one finding for each folder.
+    pub fn add_uncovered(&mut self, code: Code, files: impl IntoIterator<Item = String>) {
+        let mut folders = BTreeMap::<String, Vec<String>>::new();
+        for file in files {
+            let (folder, name) = file.rsplit_once('/').unwrap_or((".", &file));
+            folders.entry(format!("{folder}/")).or_default().push(name.to_owned());
+            self.uncovered.push(file);
+        }
+        self.uncovered.sort();
+        for (folder, names) in folders {
+            let message = format!("no digest covers {}", count(names.len(), "file"));
+            self.add(Finding::new(code, message).about(folder).listing(names));
+        }
+    }
+
+    /// Puts another label on the report.
+    pub fn relabel(mut self, target: impl Into<String>, kind: Kind) -> Self {
+        (self.target, self.kind) = (target.into(), kind);
+        self
+    }
+}
+
+impl Extend<Finding> for TargetReport {
+    fn extend<I: IntoIterator<Item = Finding>>(&mut self, findings: I) {
+        findings.into_iter().for_each(|finding| self.add(finding));
+    }
+}
+
+impl Serialize for TargetReport {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeMap;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("target", &self.target)?;
+        map.serialize_entry("kind", &self.kind)?;
+        map.serialize_entry("verdict", &self.verdict())?;
+        map.serialize_entry("name", &self.name)?;
+        map.serialize_entry("version", &self.version)?;
+        map.serialize_entry("digests", &self.digests)?;
+        if self.kind == Kind::Case {
+            map.serialize_entry("signer", &self.signer)?;
+        }
+        map.serialize_entry("claims", &self.claims)?;
+        map.serialize_entry("uncovered", &self.uncovered)?;
+        map.serialize_entry("findings", &self.findings)?;
+        if self.findings_omitted > 0 {
+            map.serialize_entry("findings_omitted", &self.findings_omitted)?;
+        }
+        map.end()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ClaimKind;
+
+    #[test]
+    fn a_report_without_claims_does_not_pass() {
+        assert_eq!(TargetReport::new("x", Kind::Case).verdict(), Verdict::Inconclusive);
+    }
+
+    #[test]
+    fn an_error_after_a_flood_of_warnings_still_fails() {
+        let mut report = TargetReport::new("x", Kind::Cnab);
+        report.leave_unchecked(Claim::new(ClaimKind::Image, "app"), "no source");
+        report.extend((0..=MOST_FINDINGS).map(|_| Finding::new(Code::NullField, "null")));
+        assert_eq!((report.verdict(), report.findings_omitted()), (Verdict::Pass, 1));
+        report.add(Finding::new(Code::NotCanonical, "layout"));
+        assert_eq!(report.verdict(), Verdict::Fail);
+    }
+}
