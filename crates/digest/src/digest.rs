@@ -180,7 +180,8 @@ mod tests {
         let hex = "ab".repeat(32);
         let not_hex = format!("sha256:{}", "g".repeat(64));
         let newline = format!("sha256:{hex}\n");
-        for text in ["", &hex, "sha256:", ":ab", "a+:b", "a:../b", "RANGE:\"\"", &not_hex, &newline] {
+        for text in ["", &hex, "sha256:", ":ab", "a+:b", "a:../b", "RANGE:\"\"", &not_hex, &newline]
+        {
             assert!(matches!(parse(text), Err(ParseError::Malformed(_))), "{text}");
         }
         assert_eq!(

@@ -115,7 +115,9 @@ impl State {
             Self::Sha256(state) => Digest::from_hash(Algorithm::Sha256, &state.finalize()),
             Self::Sha384(state) => Digest::from_hash(Algorithm::Sha384, &state.finalize()),
             Self::Sha512(state) => Digest::from_hash(Algorithm::Sha512, &state.finalize()),
-            Self::Blake3(state) => Digest::from_hash(Algorithm::Blake3, state.finalize().as_bytes()),
+            Self::Blake3(state) => {
+                Digest::from_hash(Algorithm::Blake3, state.finalize().as_bytes())
+            }
             Self::Blake2b(state) => Digest::from_hash(Algorithm::Blake2b, &state.finalize()),
             Self::Md5(state) => Digest::from_hash(Algorithm::Md5, &state.finalize()),
         }

@@ -77,7 +77,9 @@ impl Limits {
             SettingError(format!("`{name}` is not a limit; they are {}", names.join(", ")))
         })?;
         let value = parse_amount(value).ok_or_else(|| {
-            SettingError(format!("`{setting}` needs a whole number, such as {name}=5000 or {name}=64MiB"))
+            SettingError(format!(
+                "`{setting}` needs a whole number, such as {name}=5000 or {name}=64MiB"
+            ))
         })?;
         self.set(*limit, value);
         Ok(())

@@ -101,7 +101,8 @@ pub struct UnknownCode(String);
 impl fmt::Display for UnknownCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let typed = self.0.to_lowercase();
-        let scored = Code::ALL.iter().map(|code| (strsim::sorensen_dice(&typed, code.name()), code));
+        let scored =
+            Code::ALL.iter().map(|code| (strsim::sorensen_dice(&typed, code.name()), code));
         write!(f, "`{}` is not a finding code; ", self.0)?;
         match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((likeness, code)) if likeness > 0.4 => write!(f, "did you mean `{code}`?"),

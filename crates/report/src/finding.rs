@@ -157,8 +157,9 @@ impl std::error::Error for Finding {}
 impl From<LimitExceeded> for Finding {
     fn from(exceeded: LimitExceeded) -> Self {
         let name = exceeded.limit().name();
-        Self::new(Code::LimitExceeded, exceeded.to_string())
-            .with_help(format!("If you trust this input, raise the limit with --limit {name}=VALUE."))
+        Self::new(Code::LimitExceeded, exceeded.to_string()).with_help(format!(
+            "If you trust this input, raise the limit with --limit {name}=VALUE."
+        ))
     }
 }
 

@@ -90,11 +90,16 @@ fn describe(mismatch: Mismatch, expected: &Expected, actual: &Measurement) -> Fi
     let (code, message) = match mismatch {
         Mismatch::Unsupported(unsupported) => return unsupported.into(),
         _ if !actual.is_whole() => (Code::SizeMismatch, mismatch.to_string()),
-        _ if only_size_is_wrong => {
-            (Code::SizeMismatch, format!("the digest matches, but the recorded size is off by {gap}"))
+        _ if only_size_is_wrong => (
+            Code::SizeMismatch,
+            format!("the digest matches, but the recorded size is off by {gap}"),
+        ),
+        Mismatch::Short => {
+            (Code::DigestMismatch, format!("the content is {gap} shorter than recorded"))
         }
-        Mismatch::Short => (Code::DigestMismatch, format!("the content is {gap} shorter than recorded")),
-        Mismatch::Long => (Code::DigestMismatch, format!("the content is {gap} longer than recorded")),
+        Mismatch::Long => {
+            (Code::DigestMismatch, format!("the content is {gap} longer than recorded"))
+        }
         _ => (Code::DigestMismatch, mismatch.to_string()),
     };
     Finding::new(code, message)

@@ -1,0 +1,188 @@
+//! Decompression by magic bytes, through every member or frame, within the limit on expansion.
+
+use std::{
+    fmt,
+    io::{self, BufRead, Read},
+    mem,
+};
+
+use digestry_digest::{Limit, Limits};
+use flate2::bufread::GzDecoder;
+
+use crate::scan::check_expansion;
+
+/// How a stream is compressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Compression {
+    /// In no way that digestry knows.
+    None,
+    /// gzip.
+    Gzip,
+    /// Zstandard.
+    Zstd,
+}
+
+impl Compression {
+    pub(crate) fn of(head: &[u8]) -> Self {
+        match head {
+            [0x1f, 0x8b, ..] => Self::Gzip,
+            // The second pattern is a skippable frame.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            _ => Self::None,
+        }
+    }
+}
+
+impl fmt::Display for Compression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::None => "uncompressed",
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+        })
+    }
+}
+
+/// What follows the last member or frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum End {
+    Clean,
+    Zeros,
+    Data,
+}
+
+pub(crate) struct Decoder<'a, R> {
+    stream: Stream<Counting<R>>,
+    size: Option<u64>,
+    limits: &'a Limits,
+    produced: u64,
+}
+
+enum Stream<R> {
+    Plain(R),
+    Gzip(Box<GzDecoder<R>>),
+    Zstd(zstd::Decoder<'static, R>),
+    Ended(End),
+}
+
+impl<'a, R: BufRead> Decoder<'a, R> {
+    pub(crate) fn new(mut inner: R, size: Option<u64>, limits: &'a Limits) -> io::Result<Self> {
+        let compression = Compression::of(inner.fill_buf()?);
+        let stream = Stream::open(Counting { inner, consumed: 0 }, compression, limits)?;
+        Ok(Self { stream, size, limits, produced: 0 })
+    }
+
+    pub(crate) fn produced(&self) -> u64 {
+        self.produced
+    }
+
+    /// The compressed size, or as much of it as was read where that is not known.
+    pub(crate) fn compressed_size(&self) -> u64 {
+        self.size.unwrap_or(match &self.stream {
+            Stream::Plain(inner) => inner.consumed,
+            Stream::Gzip(decoder) => decoder.get_ref().consumed,
+            Stream::Zstd(decoder) => decoder.get_ref().consumed,
+            Stream::Ended(_) => u64::MAX,
+        })
+    }
+
+    /// What followed the stream, once a read has returned 0.
+    pub(crate) fn end(&self) -> End {
+        if let Stream::Ended(end) = self.stream { end } else { End::Data }
+    }
+
+    /// Goes on with the next member or frame, if one follows.
+    fn advance(&mut self) -> io::Result<()> {
+        let (mut inner, compression) =
+            match mem::replace(&mut self.stream, Stream::Ended(End::Clean)) {
+                Stream::Gzip(decoder) => (decoder.into_inner(), Compression::Gzip),
+                Stream::Zstd(decoder) => (decoder.finish(), Compression::Zstd),
+                _ => return Ok(()),
+            };
+        // One byte decides, because the buffer may end after it. The decoder checks the rest.
+        self.stream = match (compression, inner.fill_buf()?.first()) {
+            (_, None) => Stream::Ended(End::Clean),
+            (Compression::Gzip, Some(0x1f)) | (Compression::Zstd, Some(0x28 | 0x50..=0x5f)) => {
+                Stream::open(inner, compression, self.limits)?
+            }
+            _ => Stream::Ended(if only_zeros(inner)? { End::Zeros } else { End::Data }),
+        };
+        Ok(())
+    }
+}
+
+impl<R: BufRead> Stream<R> {
+    fn open(inner: R, compression: Compression, limits: &Limits) -> io::Result<Self> {
+        Ok(match compression {
+            Compression::None => Self::Plain(inner),
+            Compression::Gzip => Self::Gzip(GzDecoder::new(inner).into()),
+            Compression::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(inner)?.single_frame();
+                decoder
+                    .window_log_max(limits.get(Limit::ZstdWindow).max(1).ilog2().clamp(10, 31))?;
+                Self::Zstd(decoder)
+            }
+        })
+    }
+}
+
+impl<R: BufRead> Read for Decoder<'_, R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let length = match &mut self.stream {
+                Stream::Ended(_) => return Ok(0),
+                Stream::Plain(inner) => match inner.read(into)? {
+                    0 => 0,
+                    length => return Ok(length),
+                },
+                Stream::Gzip(decoder) => decoder.read(into)?,
+                Stream::Zstd(decoder) => decoder.read(into).map_err(|error| {
+                    let wants_more = error.to_string().contains("too much memory");
+                    let exceeded = self.limits.exceeded(Limit::ZstdWindow);
+                    if wants_more { io::Error::other(exceeded) } else { error }
+                })?,
+            };
+            self.produced += length as u64;
+            check_expansion(self.produced, self.compressed_size(), self.limits)?;
+            if length > 0 || into.is_empty() {
+                return Ok(length);
+            }
+            self.advance()?;
+        }
+    }
+}
+
+/// Reads until the end or the first byte that is not zero.
+pub(crate) fn only_zeros(mut rest: impl BufRead) -> io::Result<bool> {
+    loop {
+        let length = match rest.fill_buf()? {
+            [] => return Ok(true),
+            bytes if bytes.iter().fold(0, |any, byte| any | byte) != 0 => return Ok(false),
+            bytes => bytes.len(),
+        };
+        rest.consume(length);
+    }
+}
+
+struct Counting<R> {
+    inner: R,
+    consumed: u64,
+}
+
+impl<R: Read> Read for Counting<R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.inner.read(into).inspect(|&length| self.consumed += length as u64)
+    }
+}
+
+impl<R: BufRead> BufRead for Counting<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.inner.fill_buf()
+    }
+
+    fn consume(&mut self, length: usize) {
+        self.consumed += length as u64;
+        self.inner.consume(length);
+    }
+}

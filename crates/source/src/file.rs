@@ -1,0 +1,98 @@
+//! Opens files so that a pipe cannot block the run and a change during it cannot go unnoticed.
+
+use std::{
+    fs::{File, Metadata, OpenOptions},
+    io::{self, Read},
+    path::Path,
+    time::SystemTime,
+};
+
+use digestry_report::{Code, Finding};
+
+use crate::Progress;
+
+/// A regular file that fails at its end if it changed since it was opened.
+pub(crate) struct SteadyFile {
+    file: File,
+    stamp: (u64, Option<SystemTime>),
+    progress: Progress,
+    read: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Links {
+    /// For a path that the user gave.
+    Follow,
+    /// For a name inside a target.
+    Refuse,
+}
+
+impl SteadyFile {
+    pub(crate) fn open(path: &Path, links: Links, progress: &Progress) -> Result<Self, Finding> {
+        let file = options(links).open(path)?;
+        let metadata = file.metadata()?;
+        if metadata.is_dir() {
+            return Err(Finding::new(Code::Unreadable, "it is a folder, not a file")
+                .with_help("Name a file in it."));
+        }
+        if !metadata.is_file() {
+            return Err(Finding::new(Code::Unreadable, "it is a pipe or device, not a file")
+                .with_help("Send its content to standard input, and name `-` in its place."));
+        }
+        Ok(Self { file, stamp: stamp(&metadata), progress: progress.clone(), read: 0 })
+    }
+
+    pub(crate) fn size(&self) -> u64 {
+        self.stamp.0
+    }
+}
+
+impl Read for SteadyFile {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let length = self.file.read(into)?;
+        self.read += length as u64;
+        self.progress.advance(length as u64);
+        let is_done = length == 0 && !into.is_empty();
+        if self.read > self.size() || is_done && stamp(&self.file.metadata()?) != self.stamp {
+            return Err(io::Error::other(changed()));
+        }
+        Ok(length)
+    }
+}
+
+pub(crate) fn changed() -> Finding {
+    Finding::new(Code::Unreadable, "it changed while it was being checked")
+}
+
+fn stamp(metadata: &Metadata) -> (u64, Option<SystemTime>) {
+    (metadata.len(), metadata.modified().ok())
+}
+
+#[cfg(unix)]
+fn options(links: Links) -> OpenOptions {
+    use std::os::unix::fs::OpenOptionsExt;
+    let no_follow = if links == Links::Refuse { libc::O_NOFOLLOW } else { 0 };
+    OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK | no_follow).clone()
+}
+
+#[cfg(not(unix))]
+fn options(_: Links) -> OpenOptions {
+    OpenOptions::new().read(true).clone()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_grows_or_shrinks_while_open_is_an_error() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        for later in ["longer than before", "cut"] {
+            std::fs::write(&path, "before").unwrap();
+            let mut file = SteadyFile::open(&path, Links::Refuse, &Progress::default()).unwrap();
+            std::fs::write(&path, later).unwrap();
+            assert_eq!(Finding::from(file.read_to_end(&mut Vec::new()).unwrap_err()), changed());
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Opens what a user names, and tells archives from other files by their content.
+
+use std::{
+    io::{self, Read},
+    path::Path,
+};
+
+use digestry_digest::Limit;
+use digestry_report::{Code, Finding};
+
+use crate::{
+    Compression, Context, Plan, Scan, Tree,
+    archive::{self, Request},
+    file::{Links, SteadyFile},
+};
+
+/// A file or stream, after one reading.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Input {
+    /// A tar, plain or compressed.
+    Archive(Tree),
+    /// Something that may be a text document, whole.
+    Document(Vec<u8>),
+    /// Something else, described.
+    Other(&'static str),
+}
+
+impl Input {
+    /// Reads a file. The algorithms of `plan` are computed for an archive's own bytes, and its choice
+    /// on unpacking holds for the entries.
+    pub fn open(path: &Path, plan: &Plan, context: &Context) -> Result<Self, Finding> {
+        let (content, size) = open(path, context)?;
+        Self::read_from(content, size.map(|size| (path, size)), plan, context)
+    }
+
+    /// Reads a stream that cannot be read again.
+    pub fn read(content: impl Read, plan: &Plan, context: &Context) -> Result<Self, Finding> {
+        Self::read_from(Watched(content, context), None, plan, context)
+    }
+
+    fn read_from(
+        mut content: impl Read,
+        file: Option<(&Path, u64)>,
+        plan: &Plan,
+        context: &Context,
+    ) -> Result<Self, Finding> {
+        let mut head = Vec::with_capacity(512);
+        (&mut content).take(512).read_to_end(&mut head)?;
+        let content = head.as_slice().chain(content);
+        if Compression::of(&head) != Compression::None || archive::is_tar(&head) {
+            let entries = Plan::default().unpacking(plan.unpacks());
+            let request = Request { whole: plan.clone(), entries, ..Request::default() };
+            let pass = archive::read(content, file.map(|(_, size)| size), &request, context);
+            let tree =
+                pass.map(|pass| Tree::archive(pass, file.map(|(path, _)| path), request, context));
+            return Ok(
+                tree.map_or(Self::Other("a compressed file that is not a tar"), Self::Archive)
+            );
+        }
+        Ok(match head.as_slice() {
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+                Self::Other("compressed with xz, and digestry reads gzip and zstd")
+            }
+            [b'B', b'Z', b'h', ..] => {
+                Self::Other("compressed with bzip2, and digestry reads gzip and zstd")
+            }
+            [b'P', b'K', 3 | 5, ..] => Self::Other("a zip file, and digestry reads tar"),
+            [0xff, 0xfe, ..] | [0, 0, 0xfe, 0xff, ..] => {
+                Self::Document(read_whole(content, context)?)
+            }
+            // Even UTF-16 text has no three zeros in a row.
+            _ if head.windows(3).any(|bytes| bytes == [0; 3]) => Self::Other("a binary file"),
+            _ => Self::Document(read_whole(content, context)?),
+        })
+    }
+}
+
+/// Reads a whole file, or standard input for `-`, within the limit on documents.
+pub fn read_document(path: &Path, context: &Context) -> Result<Vec<u8>, Finding> {
+    read_whole(open(path, context)?.0, context)
+}
+
+/// Measures a file, or standard input for `-`.
+pub fn scan_file(path: &Path, plan: &Plan, context: &Context) -> Result<Scan, Finding> {
+    let (content, size) = open(path, context)?;
+    Ok(crate::scan(content, size, plan, context)?)
+}
+
+/// The content, with its size if it is a file that can be read again.
+fn open<'a>(
+    path: &Path,
+    context: &'a Context,
+) -> Result<(Box<dyn Read + 'a>, Option<u64>), Finding> {
+    if path == Path::new("-") {
+        return Ok((Box::new(Watched(io::stdin(), context)), None));
+    }
+    // The shell's `<(…)` is a pipe that already has its writer, so opening it cannot block.
+    if (path.starts_with("/dev/fd") || path == Path::new("/dev/stdin")) && !path.is_file() {
+        return Ok((Box::new(Watched(std::fs::File::open(path)?, context)), None));
+    }
+    if !path.try_exists()? {
+        return Err(Finding::new(Code::Unreadable, "no such file or folder")
+            .with_help("Check the path. An image in a registry is written docker://NAME."));
+    }
+    let file = SteadyFile::open(path, Links::Follow, context.progress())?;
+    let size = file.size();
+    context.progress().announce(size);
+    Ok((Box::new(file), Some(size)))
+}
+
+pub(crate) fn read_whole(content: impl Read, context: &Context) -> Result<Vec<u8>, Finding> {
+    let mut bytes = Vec::new();
+    let cap = context.limits().get(Limit::DocumentBytes).saturating_add(1);
+    content.take(cap).read_to_end(&mut bytes)?;
+    context.limits().check(Limit::DocumentBytes, bytes.len() as u64)?;
+    Ok(bytes)
+}
+
+/// A stream that counts towards progress.
+struct Watched<'a, R>(R, &'a Context);
+
+impl<R: Read> Read for Watched<'_, R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.0.read(into).inspect(|&length| self.1.progress().advance(length as u64))
+    }
+}

@@ -1,0 +1,38 @@
+//! One read-only view of a folder, a tar or a compressed tar, and the threads that hash it.
+//!
+//! Nothing is unpacked to disk and no link is followed out. An archive is read in one pass that
+//! hashes every entry and keeps only small documents.
+//!
+//! ```
+//! use digestry_digest::Algorithm;
+//! use digestry_source::{Context, Plan, Tree};
+//!
+//! let folder = tempfile::tempdir()?;
+//! std::fs::write(folder.path().join("a.txt"), "abc")?;
+//!
+//! let tree = Tree::folder(folder.path(), &Context::default())?;
+//! let scan = tree.scan("a.txt", &Plan::default())?;
+//! assert_eq!(scan.raw().digest(Algorithm::Sha256), Some(&Algorithm::Sha256.digest(b"abc")));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod archive;
+mod compression;
+mod context;
+mod entry;
+mod file;
+mod folder;
+mod input;
+mod offload;
+mod path;
+mod scan;
+mod settle;
+mod tree;
+
+pub use compression::Compression;
+pub use context::{Context, Progress};
+pub use entry::EntryKind;
+pub use input::{Input, read_document, scan_file};
+pub use path::clean_path;
+pub use scan::{Plan, Scan, scan};
+pub use tree::Tree;

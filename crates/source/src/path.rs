@@ -1,0 +1,66 @@
+//! The one rule for names that come from an archive or a document.
+
+use std::fmt::Write;
+
+use digestry_report::{Code, Finding, quote};
+
+/// A name without `.` parts and doubled slashes, or an error if it could leave its root.
+///
+/// Backslashes count as separators for that, because Windows would unpack them so.
+pub fn clean_path(name: &str) -> Result<String, Finding> {
+    let is_absolute = matches!(name.as_bytes(), [b'/' | b'\\', ..] | [_, b':', b'/' | b'\\', ..]);
+    if is_absolute || name.split(['/', '\\']).any(|part| part == "..") || name.contains('\0') {
+        return Err(Finding::new(
+            Code::UnsafePath,
+            format!("the name {} leaves the root", quote(name)),
+        ));
+    }
+    Ok(name.split('/').filter(|part| !matches!(*part, "" | ".")).collect::<Vec<_>>().join("/"))
+}
+
+/// The name that a symbolic link leads to, unless that is outside the root.
+pub(crate) fn link_target(link: &str, target: &str) -> Option<String> {
+    let mut folder: Vec<_> = link.split('/').collect();
+    folder.pop();
+    let mut rest = target.trim_start_matches("./");
+    // Only leading `..` is resolved: a later one could climb out of a linked folder.
+    while let Some(below) = rest.strip_prefix("../").or((rest == "..").then_some("")) {
+        folder.pop()?;
+        rest = below;
+    }
+    let rest = clean_path(rest).ok()?;
+    folder.extend(rest.split_terminator('/'));
+    Some(folder.join("/"))
+}
+
+/// A name as text, and whether it was UTF-8. Other bytes are spelled out, so that names stay distinct.
+pub(crate) fn name_from_bytes(bytes: &[u8]) -> (String, bool) {
+    let mut name = String::new();
+    for chunk in bytes.utf8_chunks() {
+        name.push_str(chunk.valid());
+        chunk.invalid().iter().for_each(|byte| _ = write!(name, "\u{fffd}{byte:02x}"));
+    }
+    let is_utf8 = name.len() == bytes.len();
+    (name, is_utf8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_stay_below_the_root() {
+        assert_eq!(clean_path("./a//b c/./d..e/").unwrap(), "a/b c/d..e");
+        for name in ["/etc/passwd", "../a", "a/../b", "a/..", "a\\..\\b", "C:\\a", "\\a"] {
+            assert_eq!(clean_path(name).unwrap_err().code(), Code::UnsafePath, "{name}");
+        }
+    }
+
+    #[test]
+    fn links_resolve_only_inside_the_root() {
+        assert_eq!(link_target("a/b/link", "../c/file").as_deref(), Some("a/c/file"));
+        for target in ["../../../x", "/x", "c/../x"] {
+            assert_eq!(link_target("a/b/link", target), None, "{target}");
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Settles a claim on a file of a tree, for every checker whose documents list files.
+
+use digestry_digest::{Expected, Measurement};
+use digestry_report::{Claim, Code, Finding, Status, TargetReport};
+
+use crate::{EntryKind, Plan, Tree};
+
+/// Only text of a size that people edit is worth a second look.
+const LARGEST_TEXT: u64 = 1 << 20;
+
+impl Tree {
+    /// Reads files on all threads, so that settling their claims in order finds them measured.
+    pub fn prepare<'a>(&self, files: impl IntoIterator<Item = (&'a str, &'a Expected)>) {
+        if self.is_archive() {
+            return;
+        }
+        let files: Vec<_> = files.into_iter().inspect(|(name, _)| self.announce(name)).collect();
+        self.context().map_largest_first(
+            &files,
+            |(name, _)| if let Some(&EntryKind::File(size)) = self.kind(name) { size } else { 0 },
+            |(name, expected)| _ = self.scan(name, &Plan::default().checking([expected.digest()])),
+        );
+    }
+
+    /// Settles a claim whose subject is a file. `explain` adds the place and help to a finding.
+    pub fn settle(
+        &self,
+        name: &str,
+        claim: Claim,
+        expected: &Expected,
+        report: &mut TargetReport,
+        explain: impl FnOnce(Finding) -> Finding,
+    ) -> Status {
+        let scan = self.scan(name, &Plan::default().checking([expected.digest()]));
+        report.settle(claim, expected, scan.as_ref().map(|scan| scan.raw()), |finding| {
+            let finding = explain(finding);
+            let ends = (finding.code() == Code::DigestMismatch).then(|| self.matching_line_ends(name, expected));
+            match ends.flatten() {
+                Some(ends) => finding.with_help(format!(
+                    "It would match with {ends} line ends, so an editor or Git's core.autocrlf probably changed them. Convert them back, or get the file again."
+                )),
+                None => finding,
+            }
+        })
+    }
+
+    fn matching_line_ends(&self, name: &str, expected: &Expected) -> Option<&'static str> {
+        let Some(EntryKind::File(..=LARGEST_TEXT)) = self.kind(name) else { return None };
+        let bytes = self.read_if_at_hand(name)?;
+        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+        [("LF", "\n"), ("CRLF", "\r\n")].into_iter().find_map(|(called, end)| {
+            let converted = lines.clone().flat_map(|line| match line.strip_suffix(b"\n") {
+                Some(text) => [text.strip_suffix(b"\r").unwrap_or(text), end.as_bytes()],
+                None => [line, b""],
+            });
+            let converted = converted.collect::<Vec<_>>().concat();
+            let measured = Measurement::of(&converted, &[expected.digest().algorithm().ok()?]);
+            expected.check(&measured).is_ok().then_some(called)
+        })
+    }
+}

@@ -1,0 +1,315 @@
+use std::{
+    path::{Path, PathBuf},
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use digestry_digest::{Algorithm, Limit, Measurement};
+use digestry_report::{Code, Finding};
+
+use crate::{
+    Context, EntryKind, Plan, Scan,
+    archive::{self, Pass, Request},
+    entry::{self, Entry, Known},
+    file::{Links, SteadyFile, changed},
+    folder,
+    input::read_whole,
+};
+
+/// The files of a folder or an archive, by names with `/` between their parts.
+///
+/// A name always gives the same bytes: a file that is read twice and differs is an error.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    contents: Arc<Contents>,
+    /// The folder that this view shows: empty, or with a final slash.
+    prefix: String,
+}
+
+#[derive(Debug)]
+struct Contents {
+    pass: Pass,
+    origin: Origin,
+    context: Context,
+}
+
+#[derive(Debug)]
+enum Origin {
+    /// With the bytes of the documents that it keeps.
+    Folder(PathBuf, AtomicU64),
+    /// With what the last pass computed, and the number of further passes so far.
+    File(PathBuf, Mutex<(Request, usize)>),
+    Stream,
+}
+
+/// An archive that needs more passes than this holds too many documents, or is built to waste time.
+const MOST_EXTRA_PASSES: usize = 8;
+
+impl Tree {
+    /// Lists a folder. Its files are read when they are asked for.
+    pub fn folder(path: &Path, context: &Context) -> Result<Self, Finding> {
+        let (entries, findings) = folder::list(path, context.limits())?;
+        let pass = Pass { entries, findings, is_whole: true, measured: None };
+        Ok(Self::new(pass, Origin::Folder(path.to_owned(), 0.into()), context))
+    }
+
+    pub(crate) fn archive(
+        pass: Pass,
+        path: Option<&Path>,
+        request: Request,
+        context: &Context,
+    ) -> Self {
+        let origin =
+            path.map_or(Origin::Stream, |path| Origin::File(path.into(), (request, 0).into()));
+        Self::new(pass, origin, context)
+    }
+
+    fn new(pass: Pass, origin: Origin, context: &Context) -> Self {
+        let contents = Contents { pass, origin, context: context.clone() };
+        Self { contents: contents.into(), prefix: String::new() }
+    }
+
+    /// The view of one folder.
+    pub fn within(&self, folder: &str) -> Self {
+        let slash = if folder.is_empty() { "" } else { "/" };
+        Self { contents: self.contents.clone(), prefix: format!("{}{folder}{slash}", self.prefix) }
+    }
+
+    /// The limits and threads of the run.
+    pub fn context(&self) -> &Context {
+        &self.contents.context
+    }
+
+    /// Whether the tree comes from an archive.
+    pub fn is_archive(&self) -> bool {
+        !matches!(self.contents.origin, Origin::Folder(..))
+    }
+
+    /// The archive's own bytes, if all of them were read.
+    pub fn archive_bytes(&self) -> Option<&Measurement> {
+        self.contents.pass.measured.as_ref()
+    }
+
+    /// Whether every entry was seen, which is not so for an archive that breaks off.
+    pub fn is_whole(&self) -> bool {
+        self.contents.pass.is_whole
+    }
+
+    /// What is wrong or unusual in the archive or folder itself. Every checker must report these.
+    pub fn findings(&self) -> Vec<Finding> {
+        let Pass { entries, findings, is_whole, .. } = &self.contents.pass;
+        let oddities = entries.iter().filter(|_| *is_whole).filter_map(|(name, entry)| {
+            Some(entry::oddity(entries, name, &entry.kind)?.about(self.relative(name)))
+        });
+        findings.iter().cloned().chain(oddities).collect()
+    }
+
+    /// Every entry but folders, sorted by name.
+    pub fn entries(&self) -> impl Iterator<Item = (&str, &EntryKind)> {
+        let all = entry::below(&self.contents.pass.entries, &self.prefix);
+        all.map(|(name, entry)| (name, &entry.kind)).filter(|(_, kind)| **kind != EntryKind::Folder)
+    }
+
+    /// The entries but folders that lie outside this view, named from inside it: `../notes.txt`.
+    pub fn entries_outside(&self) -> Vec<String> {
+        let whole = Self { contents: self.contents.clone(), prefix: String::new() };
+        let outside = whole
+            .entries()
+            .filter(|(name, _)| !name.starts_with(&self.prefix) && !whole.is_litter(name));
+        outside.map(|(name, _)| self.relative(name)).collect()
+    }
+
+    /// What a name is, if there is such an entry. An archive need not list its folders.
+    pub fn kind(&self, name: &str) -> Option<&EntryKind> {
+        self.entry(name).map(|entry| &entry.kind)
+    }
+
+    /// Whether there is a folder of this name.
+    pub fn has_folder(&self, name: &str) -> bool {
+        self.kind(name) == Some(&EntryKind::Folder) || self.within(name).entries().next().is_some()
+    }
+
+    /// The name at the end of a chain of links inside this view, or else the name itself.
+    pub fn follow(&self, name: &str) -> String {
+        let full = format!("{}{name}", self.prefix);
+        let end = entry::resolve(&self.contents.pass.entries, &full);
+        end.and_then(|end| end.strip_prefix(&self.prefix)).unwrap_or(name).to_owned()
+    }
+
+    /// Whether a file is one that macOS leaves behind, by its name and its first bytes.
+    pub fn is_litter(&self, name: &str) -> bool {
+        let head = || self.scan(name, &Plan::default()).map(|scan| *scan.head());
+        match name.rsplit('/').next().unwrap_or(name) {
+            ".DS_Store" => head().is_ok_and(|head| head.ends_with(b"Bud1")),
+            base => {
+                base.starts_with("._")
+                    && head().is_ok_and(|head| head.starts_with(&[0, 5, 0x16, 7]))
+            }
+        }
+    }
+
+    /// Tells the count of progress that a file is about to be read.
+    pub fn announce(&self, name: &str) {
+        if let Ok((entry, size)) = self.file(name)
+            && entry.known().scan.is_none()
+        {
+            self.context().progress().announce(size);
+        }
+    }
+
+    /// The whole content of a file, within the limit on documents. Links are not followed.
+    pub fn read(&self, name: &str) -> Result<Arc<Vec<u8>>, Finding> {
+        let (entry, size) = self.file(name)?;
+        let limits = self.context().limits();
+        limits.check(Limit::DocumentBytes, size)?;
+        let Origin::Folder(root, held) = &self.contents.origin else {
+            return self.recall(name, entry, None, |known| known.bytes.clone());
+        };
+        let mut known = entry.known();
+        if let Some(bytes) = &known.bytes {
+            return Ok(bytes.clone());
+        }
+        let bytes = Arc::new(read_whole(self.open(root, name)?, self.context())?);
+        learn(
+            &mut known,
+            crate::scan(bytes.as_slice(), Some(size), &Plan::default(), self.context())?,
+        )?;
+        if held.fetch_add(size, Relaxed) + size <= limits.get(Limit::HeldBytes) / 2 {
+            known.bytes = Some(bytes.clone());
+        }
+        Ok(bytes)
+    }
+
+    /// The digests and size of a file. Links are not followed.
+    pub fn scan(&self, name: &str, plan: &Plan) -> Result<Arc<Scan>, Finding> {
+        let (entry, size) = self.file(name)?;
+        let answer = |known: &Known| known.scan.clone().filter(|scan| scan.answers(plan));
+        // Held while the file is read, so that a second thread waits for the result.
+        let mut known = entry.known();
+        let scan = match (answer(&known), &known.bytes, &self.contents.origin) {
+            (Some(scan), ..) => return Ok(scan),
+            (_, Some(bytes), _) => crate::scan(bytes.as_slice(), Some(size), plan, self.context())?,
+            (_, _, Origin::Folder(root, _)) => {
+                crate::scan(self.open(root, name)?, Some(size), plan, self.context())?
+            }
+            _ => {
+                drop(known);
+                return self.recall(name, entry, Some(plan), answer);
+            }
+        };
+        learn(&mut known, scan)
+    }
+
+    /// The content of a file, unless that would take another pass over an archive.
+    pub(crate) fn read_if_at_hand(&self, name: &str) -> Option<Arc<Vec<u8>>> {
+        if self.is_archive() {
+            self.entry(name)?.known().bytes.clone()
+        } else {
+            self.read(name).ok()
+        }
+    }
+
+    fn relative(&self, full_name: &str) -> String {
+        let up = || format!("{}{full_name}", "../".repeat(self.prefix.matches('/').count()));
+        full_name.strip_prefix(&self.prefix).map_or_else(up, str::to_owned)
+    }
+
+    fn entry(&self, name: &str) -> Option<&Entry> {
+        self.contents.pass.entries.get(&format!("{}{name}", self.prefix))
+    }
+
+    fn file(&self, name: &str) -> Result<(&Entry, u64), Finding> {
+        let entry = self.entry(name).ok_or_else(|| self.why_absent(name))?;
+        let what = match entry.kind {
+            EntryKind::File(size) => return Ok((entry, size)),
+            EntryKind::Folder => "a folder",
+            EntryKind::Link(_) => "a link",
+            EntryKind::Other(what) => what,
+        };
+        Err(Finding::new(Code::NotAFile, format!("it is {what}, where a file must be")))
+    }
+
+    /// A file in a folder that could not be listed may well be there.
+    fn why_absent(&self, name: &str) -> Finding {
+        let full = format!("{}{name}", self.prefix);
+        let hides_it = |finding: &&Finding| {
+            finding.code() == Code::Unreadable
+                && finding.subject().is_some_and(|folder| Path::new(&full).starts_with(folder))
+        };
+        let obstacle = self.contents.pass.findings.iter().take(64).find(hides_it);
+        obstacle.cloned().unwrap_or_else(|| Finding::new(Code::ContentMissing, "it is absent"))
+    }
+
+    fn open(&self, root: &Path, name: &str) -> Result<SteadyFile, Finding> {
+        SteadyFile::open(
+            &root.join(&self.prefix).join(name),
+            Links::Refuse,
+            self.context().progress(),
+        )
+    }
+
+    /// Gets from an archive what `answer` needs, with another pass if the earlier ones dropped it.
+    /// That is a scan by `plan`, or else the entry's bytes.
+    fn recall<T>(
+        &self,
+        name: &str,
+        entry: &Entry,
+        plan: Option<&Plan>,
+        answer: impl Fn(&Known) -> Option<T>,
+    ) -> Result<T, Finding> {
+        if let Some(found) = answer(&entry.known()) {
+            return Ok(found);
+        }
+        let too_much = || Finding::from(self.context().limits().exceeded(Limit::HeldBytes));
+        let Origin::File(path, passes) = &self.contents.origin else {
+            let message = "it needs a second reading, and a stream allows only one";
+            let once = Finding::new(Code::Unreadable, message)
+                .with_help("Save the archive as a file and check that.");
+            return Err(if plan.is_some() { once } else { too_much() });
+        };
+        let (request, count) = &mut *passes.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(found) = answer(&entry.known()) {
+            return Ok(found);
+        }
+        // Each pass for a plan adds to the request, so only those for bytes can go on for ever.
+        *count += usize::from(plan.is_none());
+        if plan.is_none() && *count > MOST_EXTRA_PASSES {
+            return Err(too_much());
+        }
+        request.wanted = plan.is_none().then(|| format!("{}{name}", self.prefix));
+        request.unpack_payload |= plan.is_some_and(Plan::unpacks);
+        request.entries = plan.into_iter().fold(request.entries.clone(), Plan::and);
+        self.read_again(path, request)?;
+        answer(&entry.known()).ok_or_else(too_much)
+    }
+
+    fn read_again(&self, path: &Path, request: &Request) -> Result<(), Finding> {
+        let file = SteadyFile::open(path, Links::Follow, self.context().progress())?;
+        let size = file.size();
+        let again = archive::read(file, Some(size), request, self.context()).ok_or_else(changed)?;
+        if again.measured.is_none() || again.measured != self.contents.pass.measured {
+            let obstacle =
+                again.findings.into_iter().find(|finding| finding.code().is_inconclusive());
+            return Err(obstacle.unwrap_or_else(changed));
+        }
+        for ((name, old), new) in self.contents.pass.entries.iter().zip(again.entries.values()) {
+            let (mut old, new) = (old.known(), new.known());
+            old.scan.clone_from(&new.scan);
+            if request.wanted.as_ref() == Some(name) {
+                old.bytes.clone_from(&new.bytes);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Records a reading, which must have met the same bytes as any earlier one.
+fn learn(known: &mut Known, scan: Scan) -> Result<Arc<Scan>, Finding> {
+    let identity = |scan: &Scan| scan.raw().digest(Algorithm::Sha256).cloned();
+    if known.scan.as_ref().is_some_and(|earlier| identity(earlier) != identity(&scan)) {
+        return Err(changed());
+    }
+    Ok(known.scan.insert(scan.into()).clone())
+}
