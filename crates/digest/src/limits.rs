@@ -41,7 +41,7 @@ limits! {
     JsonNodes "json-nodes" = 500_000, "the keys and values of one JSON document";
     YamlNodes "yaml-nodes" = 500_000, "the keys and values of a CASE's YAML, aliases expanded";
     YamlBytes "yaml-bytes" = 32 * MIB, "the text of a CASE's YAML, aliases expanded";
-    SchemaSteps "schema-steps" = 100_000, "the work of checking a default against its definition";
+    SchemaSteps "schema-steps" = 1_000_000, "the work of checking a bundle's definitions";
     Entries "entries" = 250_000, "the entries of one archive, folder or list";
     NameBytes "name-bytes" = 4 * KIB, "the length of a name in a tar, or of a key in a document";
     HeaderBytes "header-bytes" = MIB, "the pax and long-name headers of one tar entry";

@@ -87,7 +87,7 @@ impl From<&Digest> for Content {
 /// A document's statement that some content has a digest and size, and what became of it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Claim {
-    pub(crate) subject: String,
+    subject: String,
     kind: ClaimKind,
     pub(crate) status: Status,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -105,6 +105,12 @@ impl Claim {
     pub fn new(kind: ClaimKind, subject: impl Into<String>) -> Self {
         let (subject, status) = (bounded(subject), Status::Unchecked);
         Self { subject, kind, status, expected: None, actual: None, reason: None, source: None }
+    }
+
+    /// Replaces the subject.
+    pub fn renamed(mut self, subject: impl Into<String>) -> Self {
+        self.subject = bounded(subject);
+        self
     }
 
     /// Sets what the document records.

@@ -73,6 +73,17 @@ impl Code {
         self.class() == Class::Obstacle
     }
 
+    /// What a finding with this code does to a verdict, in a few words.
+    pub fn effect(self) -> &'static str {
+        match self.class() {
+            Class::Fault => "error",
+            Class::Rule => "error, can be allowed",
+            Class::Obstacle => "inconclusive",
+            Class::Warning => "warning",
+            Class::Note => "note",
+        }
+    }
+
     /// Whether a policy may turn findings with this code into notes.
     pub fn can_be_allowed(self) -> bool {
         !matches!(self.class(), Class::Fault | Class::Obstacle)

@@ -93,9 +93,13 @@ codes! {
         "Nothing was found wrong with it, but it was not read."
         "Give a source with --with, --mirror or --online, or have the publisher record the missing digests.";
     Warning NotSearched "not-searched"
-        "A search met a link, pipe, device or zip file and did not look into it."
-        "A bundle, CASE or image behind it was not checked."
-        "Name what it leads to as a target, or leave it out with --exclude.";
+        "A search met a link out of the folder, a pipe, a device or a file that it could not read."
+        "A bundle, CASE or image there was not checked."
+        "Name it as a target, or leave it out with --exclude.";
+    Note OtherArchive "other-archive"
+        "A search met archives that are no bundle, CASE or image, such as Helm charts."
+        "No digest was checked for them."
+        "List them in a SHA256SUMS file to have them checked.";
 
     // Archives and folders
 
@@ -194,6 +198,10 @@ codes! {
         "A definition is absent, is not JSON Schema draft 7, or rejects its own default."
         "The parameter or output cannot be validated when the bundle runs."
         "Mend the entry under `definitions`.";
+    Warning DefinitionUnchecked "definition-unchecked"
+        "A definition refers to a schema outside the bundle, or has a pattern with look-around."
+        "digestry loads no other schemas and, like Go, has no look-around, so the definition was not checked."
+        "Put the schema under `definitions`, or write the pattern without look-around.";
     Rule DestinationInvalid "destination-invalid"
         "A parameter or credential has no `env` or `path`, or a path that is not allowed."
         "The runtime cannot deliver its value."
@@ -257,6 +265,10 @@ codes! {
         "A list of files or images in digests.yaml does not line up with the document that names them."
         "Entries are matched by position, so the digests no longer say which content they are for."
         "Get the CASE again. If you changed it on purpose, run `digestry pin --write`.";
+    Fault ManifestNotListed "manifest-not-listed"
+        "A digest under `manifests` in resources.yaml is not a child of the image's index."
+        "An install on that platform pulls another image than the CASE lists."
+        "Have the publisher list the manifests of the index that the CASE pins.";
     Warning DependencyList "dependency-list"
         "A list of CASEs or charts in digests.yaml has another length than in resources.yaml."
         "Some dependencies have no digest, or some digests have no name. IBM's tools often wrote such lists."

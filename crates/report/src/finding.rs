@@ -73,6 +73,12 @@ impl Finding {
         self
     }
 
+    /// Replaces the subject.
+    pub fn renamed(mut self, subject: impl Into<String>) -> Self {
+        self.0.subject = Some(bounded(subject));
+        self
+    }
+
     /// Sets the place, unless a more exact one is set already.
     pub fn at(mut self, location: impl Into<Option<Location>>) -> Self {
         self.0.location = self.0.location.or(location.into());

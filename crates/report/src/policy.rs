@@ -89,7 +89,8 @@ fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<String> {
     let is_gap = |claim: &&Claim| match (requirement, claim.kind(), claim.status()) {
         (_, _, Status::Verified | Status::Failed) => false,
         (All, ..) | (Images, Image, _) | (Images, Blob, Status::Unchecked) => true,
-        (Coverage, File | Blob, Status::Skipped) | (Coverage, File | Unknown, _) => true,
+        (Coverage, File | Unknown, _) => true,
+        (Coverage, Blob, Status::Skipped) => claim.source().is_none(),
         (Dependencies, Dependency, _) => claim.source().is_none(),
         _ => false,
     };

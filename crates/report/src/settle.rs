@@ -1,8 +1,8 @@
 //! The ways in which a claim enters a report. Each keeps the rule that a failed claim has an error.
 
-use digestry_digest::{Expected, Measurement, Mismatch};
+use digestry_digest::{Digest, Expected, Measurement, Mismatch};
 
-use crate::{Claim, Code, Content, Finding, Severity, Status, TargetReport, count};
+use crate::{Claim, ClaimKind, Code, Content, Finding, Severity, Status, TargetReport, count};
 
 impl TargetReport {
     /// Settles a claim by comparing its content, or by the finding that says why there is none.
@@ -28,6 +28,32 @@ impl TargetReport {
             self.add(explain(Finding::new(Code::WeakAlgorithm, message)).about(claim.subject()));
         }
         self.accept(claim)
+    }
+
+    /// Settles the digest that the user expects against the digests that would each cover the target,
+    /// with their names. `help` is for when none matches.
+    pub fn settle_expectation(
+        &mut self,
+        expected: &Digest,
+        covering: &[(&str, Digest)],
+        help: Option<&'static str>,
+    ) -> Status {
+        let claim = Claim::new(ClaimKind::Expectation, "--expect").expecting(expected);
+        if let Err(unsupported) = expected.algorithm() {
+            return self.reject(claim, unsupported.into());
+        }
+        if let Some((name, actual)) = covering.iter().find(|(_, actual)| actual == expected) {
+            return self.accept(claim.finding(actual).because(format!("the digest of {name}")));
+        }
+        let names = covering.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(" or of ");
+        let (claim, message) = match covering.first() {
+            Some((_, actual)) => {
+                (claim.finding(actual), format!("this is not the digest of {names}"))
+            }
+            None => (claim, "no one digest covers this target".to_owned()),
+        };
+        let help = help.unwrap_or(Code::ExpectMismatch.remedy());
+        self.reject(claim, Finding::new(Code::ExpectMismatch, message).with_help(help))
     }
 
     /// Records a claim as verified by other means than one comparison: a signature, a whole image.
@@ -61,25 +87,6 @@ impl TargetReport {
         claim.status = status;
         self.claims.push(claim);
         status
-    }
-
-    /// Takes over the findings of a part, and those of its claims that `keep` picks.
-    /// `rename` gives their subjects in this report.
-    pub fn absorb(
-        &mut self,
-        part: &Self,
-        keep: impl Fn(&Claim) -> bool,
-        rename: impl Fn(&str) -> String,
-    ) {
-        for claim in part.claims.iter().filter(|claim| keep(claim)) {
-            let mut claim = claim.clone();
-            claim.subject = rename(&claim.subject);
-            self.claims.push(claim);
-        }
-        for mut finding in part.findings.iter().cloned() {
-            finding.0.subject = finding.subject().map(&rename);
-            self.add(finding);
-        }
     }
 }
 

@@ -30,7 +30,7 @@ impl Signer {
         &self.key
     }
 
-    /// The owner, for the keys that digestry knows.
+    /// A name, for the keys that digestry knows.
     pub fn key_name(&self) -> Option<&str> {
         self.key_name
     }

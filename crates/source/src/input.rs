@@ -5,13 +5,14 @@ use std::{
     path::Path,
 };
 
-use digestry_digest::Limit;
+use digestry_digest::{Algorithm, Limit, Measurement};
 use digestry_report::{Code, Finding};
 
 use crate::{
-    Compression, Context, Plan, Scan, Tree,
+    Compression, Context, Plan, Tree,
     archive::{self, Request},
     file::{Links, SteadyFile},
+    scan::Measuring,
 };
 
 /// A file or stream, after one reading.
@@ -48,7 +49,7 @@ impl Input {
         let mut head = Vec::with_capacity(512);
         (&mut content).take(512).read_to_end(&mut head)?;
         let content = head.as_slice().chain(content);
-        if Compression::of(&head) != Compression::None || archive::is_tar(&head) {
+        if Peek::of("", &head) == Peek::Archive {
             let entries = Plan::default().unpacking(plan.unpacks());
             let request = Request { whole: plan.clone(), entries, ..Request::default() };
             let pass = archive::read(content, file.map(|(_, size)| size), &request, context);
@@ -76,15 +77,53 @@ impl Input {
     }
 }
 
+/// What the first bytes of a file show, for a search that must not read every file whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Peek {
+    /// A tar, or a compressed stream that may hold one.
+    Archive,
+    /// A file that macOS left behind.
+    Litter,
+    /// Anything else.
+    Other,
+}
+
+impl Peek {
+    /// Looks at a file. A link is not followed.
+    pub fn at(path: &Path) -> Result<Self, Finding> {
+        let mut head = Vec::with_capacity(512);
+        SteadyFile::open(path, Links::Refuse, &Default::default())?
+            .take(512)
+            .read_to_end(&mut head)?;
+        Ok(Self::of(&path.file_name().unwrap_or_default().to_string_lossy(), &head))
+    }
+
+    pub(crate) fn of(name: &str, head: &[u8]) -> Self {
+        match head {
+            [0, 5, 0x16, 7, ..] if name.starts_with("._") => Self::Litter,
+            [_, _, _, _, b'B', b'u', b'd', b'1', ..] if name == ".DS_Store" => Self::Litter,
+            _ if Compression::of(head) != Compression::None || archive::is_tar(head) => {
+                Self::Archive
+            }
+            _ => Self::Other,
+        }
+    }
+}
+
 /// Reads a whole file, or standard input for `-`, within the limit on documents.
 pub fn read_document(path: &Path, context: &Context) -> Result<Vec<u8>, Finding> {
     read_whole(open(path, context)?.0, context)
 }
 
-/// Measures a file, or standard input for `-`.
-pub fn scan_file(path: &Path, plan: &Plan, context: &Context) -> Result<Scan, Finding> {
+/// Measures a file, or standard input for `-`, in these algorithms alone.
+pub fn measure_file(
+    path: &Path,
+    algorithms: &[Algorithm],
+    context: &Context,
+) -> Result<Measurement, Finding> {
     let (content, size) = open(path, context)?;
-    Ok(crate::scan(content, size, plan, context)?)
+    Ok(Measuring::new(content, size, algorithms, context).finish()?)
 }
 
 /// The content, with its size if it is a file that can be read again.

@@ -10,27 +10,33 @@ use digestry_report::{Code, Finding, quote};
 pub fn clean_path(name: &str) -> Result<String, Finding> {
     let is_absolute = matches!(name.as_bytes(), [b'/' | b'\\', ..] | [_, b':', b'/' | b'\\', ..]);
     if is_absolute || name.split(['/', '\\']).any(|part| part == "..") || name.contains('\0') {
-        return Err(Finding::new(
-            Code::UnsafePath,
-            format!("the name {} leaves the root", quote(name)),
-        ));
+        return Err(leaves_root(name));
     }
     Ok(name.split('/').filter(|part| !matches!(*part, "" | ".")).collect::<Vec<_>>().join("/"))
 }
 
-/// The name that a symbolic link leads to, unless that is outside the root.
-pub(crate) fn link_target(link: &str, target: &str) -> Option<String> {
-    let mut folder: Vec<_> = link.split('/').collect();
-    folder.pop();
-    let mut rest = target.trim_start_matches("./");
+/// The clean name of `relative`, seen from `folder`, or an error if it could leave the root.
+pub fn join_path(folder: &str, relative: &str) -> Result<String, Finding> {
+    let folder = clean_path(folder)?;
+    let mut parts: Vec<_> = folder.split_terminator('/').collect();
+    let mut rest = relative.trim_start_matches("./");
     // Only leading `..` is resolved: a later one could climb out of a linked folder.
     while let Some(below) = rest.strip_prefix("../").or((rest == "..").then_some("")) {
-        folder.pop()?;
+        parts.pop().ok_or_else(|| leaves_root(relative))?;
         rest = below;
     }
-    let rest = clean_path(rest).ok()?;
-    folder.extend(rest.split_terminator('/'));
-    Some(folder.join("/"))
+    let rest = clean_path(rest)?;
+    parts.extend(rest.split_terminator('/'));
+    Ok(parts.join("/"))
+}
+
+/// The name that a symbolic link leads to, unless that is outside the root.
+pub(crate) fn link_target(link: &str, target: &str) -> Option<String> {
+    join_path(link.rsplit_once('/').map_or("", |(folder, _)| folder), target).ok()
+}
+
+fn leaves_root(name: &str) -> Finding {
+    Finding::new(Code::UnsafePath, format!("the name {} leaves the root", quote(name)))
 }
 
 /// A name as text, and whether it was UTF-8. Other bytes are spelled out, so that names stay distinct.

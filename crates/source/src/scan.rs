@@ -129,14 +129,14 @@ pub(crate) fn scan_counting(
     plan: &Plan,
     context: &Context,
 ) -> io::Result<(Scan, u64)> {
-    let mut raw = Measuring::new(content, size, plan, context);
+    let mut raw = Measuring::new(content, size, &plan.algorithms, context);
     let mut head = [0; 8];
     head.iter_mut().zip(raw.fill_buf()?).for_each(|(kept, byte)| *kept = *byte);
     let (mut unpacked, mut expanded) = (None, 0);
     if plan.unpack && Compression::of(&head) != Compression::None {
         let mut decoder = Decoder::new(&mut raw, size, context.limits())?;
         let guess = size.map(|size| size.saturating_mul(8));
-        let measured = Measuring::new(&mut decoder, guess, plan, context).finish();
+        let measured = Measuring::new(&mut decoder, guess, &plan.algorithms, context).finish();
         expanded = decoder.produced();
         unpacked = Some(match (measured, decoder.end()) {
             (Ok(measured), End::Clean) => Ok(measured),
@@ -184,10 +184,15 @@ pub(crate) struct Measuring<'a, R> {
 }
 
 impl<'a, R: Read> Measuring<'a, R> {
-    pub(crate) fn new(inner: R, size: Option<u64>, plan: &Plan, context: &'a Context) -> Self {
+    pub(crate) fn new(
+        inner: R,
+        size: Option<u64>,
+        algorithms: &[Algorithm],
+        context: &'a Context,
+    ) -> Self {
         let size = size.and_then(|size| usize::try_from(size).ok()).unwrap_or(usize::MAX);
         let buffer = vec![0; size.saturating_add(1).clamp(1024, CHUNK_BYTES)];
-        let hasher = Offload::new(&plan.algorithms, context);
+        let hasher = Offload::new(algorithms, context);
         Self { inner, hasher, buffer, start: 0, end: 0, at_end: false, failure: None }
     }
 

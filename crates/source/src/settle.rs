@@ -1,7 +1,9 @@
 //! Settles a claim on a file of a tree, for every checker whose documents list files.
 
+use std::collections::BTreeMap;
+
 use digestry_digest::{Expected, Measurement};
-use digestry_report::{Claim, Code, Finding, Status, TargetReport};
+use digestry_report::{Claim, Code, Finding, Status, TargetReport, count};
 
 use crate::{EntryKind, Plan, Tree};
 
@@ -42,6 +44,35 @@ impl Tree {
                 None => finding,
             }
         })
+    }
+
+    /// Reports files that no claim covers, and all that lies outside this view, as uncovered under
+    /// the code that `code_for` gives. What macOS left behind is one note.
+    pub fn report_rest<'a>(
+        &self,
+        names: impl Iterator<Item = &'a str>,
+        code_for: impl Fn(&str) -> Code,
+        report: &mut TargetReport,
+    ) {
+        let (mut litter, mut uncovered) = (0, BTreeMap::<Code, Vec<String>>::new());
+        let (whole, outside) = self.outside();
+        let inside = names.map(|name| (self.is_litter(name), name.to_owned()));
+        for (is_litter, name) in
+            inside.chain(outside.iter().map(|name| (whole.is_litter(name), self.relative(name))))
+        {
+            if is_litter {
+                litter += 1
+            } else {
+                uncovered.entry(code_for(&name)).or_default().push(name)
+            }
+        }
+        uncovered.into_iter().for_each(|(code, names)| report.add_uncovered(code, names));
+        if litter > 0 {
+            report.add(Finding::new(
+                Code::Litter,
+                format!("left out {} that macOS added", count(litter, "file")),
+            ));
+        }
     }
 
     fn matching_line_ends(&self, name: &str, expected: &Expected) -> Option<&'static str> {

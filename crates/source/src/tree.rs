@@ -6,11 +6,11 @@ use std::{
     },
 };
 
-use digestry_digest::{Algorithm, Limit, Measurement};
+use digestry_digest::{Algorithm, Digest, Limit};
 use digestry_report::{Code, Finding};
 
 use crate::{
-    Context, EntryKind, Plan, Scan,
+    Context, EntryKind, Peek, Plan, Scan,
     archive::{self, Pass, Request},
     entry::{self, Entry, Known},
     file::{Links, SteadyFile, changed},
@@ -26,6 +26,7 @@ pub struct Tree {
     contents: Arc<Contents>,
     /// The folder that this view shows: empty, or with a final slash.
     prefix: String,
+    is_part: bool,
 }
 
 #[derive(Debug)]
@@ -68,13 +69,22 @@ impl Tree {
 
     fn new(pass: Pass, origin: Origin, context: &Context) -> Self {
         let contents = Contents { pass, origin, context: context.clone() };
-        Self { contents: contents.into(), prefix: String::new() }
+        Self { contents: contents.into(), prefix: String::new(), is_part: false }
     }
 
-    /// The view of one folder.
+    /// The view of the folder that is the target. What lies outside it is the target's to report.
+    pub fn rooted_at(&self, folder: &str) -> Self {
+        Self { is_part: false, ..self.within(folder) }
+    }
+
+    /// The view of one folder, as a part of the target.
     pub fn within(&self, folder: &str) -> Self {
         let slash = if folder.is_empty() { "" } else { "/" };
-        Self { contents: self.contents.clone(), prefix: format!("{}{folder}{slash}", self.prefix) }
+        Self {
+            contents: self.contents.clone(),
+            prefix: format!("{}{folder}{slash}", self.prefix),
+            is_part: true,
+        }
     }
 
     /// The limits and threads of the run.
@@ -87,9 +97,9 @@ impl Tree {
         !matches!(self.contents.origin, Origin::Folder(..))
     }
 
-    /// The archive's own bytes, if all of them were read.
-    pub fn archive_bytes(&self) -> Option<&Measurement> {
-        self.contents.pass.measured.as_ref()
+    /// The digest of the archive's own bytes, if all were read and the plan had this algorithm.
+    pub fn archive_digest(&self, algorithm: Algorithm) -> Option<&Digest> {
+        self.contents.pass.measured.as_ref()?.digest(algorithm)
     }
 
     /// Whether every entry was seen, which is not so for an archive that breaks off.
@@ -112,13 +122,15 @@ impl Tree {
         all.map(|(name, entry)| (name, &entry.kind)).filter(|(_, kind)| **kind != EntryKind::Folder)
     }
 
-    /// The entries but folders that lie outside this view, named from inside it: `../notes.txt`.
-    pub fn entries_outside(&self) -> Vec<String> {
-        let whole = Self { contents: self.contents.clone(), prefix: String::new() };
-        let outside = whole
+    /// The whole tree, and its entries but folders that lie outside this view, unless the view is a part.
+    pub(crate) fn outside(&self) -> (Self, Vec<String>) {
+        let whole = Self { contents: self.contents.clone(), prefix: String::new(), is_part: false };
+        let names = whole
             .entries()
-            .filter(|(name, _)| !name.starts_with(&self.prefix) && !whole.is_litter(name));
-        outside.map(|(name, _)| self.relative(name)).collect()
+            .map(|(name, _)| name)
+            .filter(|name| !self.is_part && !name.starts_with(&self.prefix));
+        let names = names.map(str::to_owned).collect();
+        (whole, names)
     }
 
     /// What a name is, if there is such an entry. An archive need not list its folders.
@@ -140,14 +152,9 @@ impl Tree {
 
     /// Whether a file is one that macOS leaves behind, by its name and its first bytes.
     pub fn is_litter(&self, name: &str) -> bool {
-        let head = || self.scan(name, &Plan::default()).map(|scan| *scan.head());
-        match name.rsplit('/').next().unwrap_or(name) {
-            ".DS_Store" => head().is_ok_and(|head| head.ends_with(b"Bud1")),
-            base => {
-                base.starts_with("._")
-                    && head().is_ok_and(|head| head.starts_with(&[0, 5, 0x16, 7]))
-            }
-        }
+        let base = name.rsplit('/').next().unwrap_or(name);
+        let starts_as_litter = |scan: Arc<Scan>| Peek::of(base, scan.head()) == Peek::Litter;
+        base.starts_with('.') && self.scan(name, &Plan::default()).is_ok_and(starts_as_litter)
     }
 
     /// Tells the count of progress that a file is about to be read.
@@ -211,7 +218,8 @@ impl Tree {
         }
     }
 
-    fn relative(&self, full_name: &str) -> String {
+    /// A name of the whole tree as this view sees it: `../notes.txt` if it lies outside.
+    pub(crate) fn relative(&self, full_name: &str) -> String {
         let up = || format!("{}{full_name}", "../".repeat(self.prefix.matches('/').count()));
         full_name.strip_prefix(&self.prefix).map_or_else(up, str::to_owned)
     }

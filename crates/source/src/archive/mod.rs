@@ -50,7 +50,7 @@ pub(crate) fn read(
     request: &Request,
     context: &Context,
 ) -> Option<Pass> {
-    let mut raw = Measuring::new(content, size, &request.whole, context);
+    let mut raw = Measuring::new(content, size, request.whole.algorithms(), context);
     let mut reader = Reader {
         pass: Pass::default(),
         shelf: Shelf::new(context.limits()),

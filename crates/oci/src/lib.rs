@@ -1,0 +1,41 @@
+//! Verifies OCI content to the last byte: one walk of the Merkle graph over any [`Store`], and the
+//! layouts and `docker save` archives that hold such graphs.
+//!
+//! ```
+//! use digestry_oci::{Scope, check_layout};
+//! use digestry_report::Verdict;
+//! use digestry_source::{Context, Tree};
+//!
+//! let tree = Tree::folder("../../testdata/sound/image".as_ref(), &Context::default())?;
+//! let report = check_layout("image", &tree, &Scope::default(), None);
+//! assert_eq!(report.verdict(), Verdict::Pass);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod config;
+mod descriptor;
+mod fields;
+mod image;
+mod layer;
+mod layout;
+mod local;
+mod lone;
+mod media_type;
+mod node;
+mod outside;
+mod reference;
+mod schema1;
+mod scope;
+mod store;
+mod walk;
+
+pub use descriptor::Descriptor;
+pub use image::Image;
+pub use layout::{check_complete_layout, check_layout, is_layout};
+pub use local::LocalImages;
+pub use lone::{check_document, is_document};
+pub use outside::{Found, Lookup, Outside, Request, Wanted, WantedImages};
+pub use reference::{Reference, ReferenceError};
+pub use scope::{Level, Platform, PlatformError, Scope};
+pub use store::{Role, Served, Store};
+pub use walk::Graph;

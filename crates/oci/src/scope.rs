@@ -1,0 +1,116 @@
+use std::{fmt, str::FromStr};
+
+use serde::Serialize;
+
+/// How deep an image is read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Level {
+    /// Every blob, and every layer decompressed for its diff ID.
+    #[default]
+    Full,
+    /// Every blob, with no layer decompressed.
+    Blobs,
+    /// Indexes, manifests and configs, and no layer.
+    Manifests,
+}
+
+/// How much of each image to check. What it leaves out is reported as skipped.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Scope {
+    /// How deep to read.
+    pub level: Level,
+    /// The one platform to read, of indexes that list several.
+    pub platform: Option<Platform>,
+}
+
+impl Scope {
+    /// Why not every blob is read, if that is so.
+    pub(crate) fn narrowing(&self) -> Option<&'static str> {
+        match self.level {
+            Level::Manifests => Some(BY_LEVEL),
+            _ => self.platform.as_ref().map(|_| BY_PLATFORM),
+        }
+    }
+
+    pub(crate) fn leaves_out(&self, platform: Option<&Platform>) -> bool {
+        self.platform.as_ref().zip(platform).is_some_and(|(wanted, found)| !wanted.accepts(found))
+    }
+}
+
+pub(crate) const BY_LEVEL: &str = "left out by --level";
+pub(crate) const BY_PLATFORM: &str = "left out by --platform";
+
+/// An operating system and architecture, written `linux/arm64` or `linux/arm/v7`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Platform {
+    os: String,
+    architecture: String,
+    variant: Option<String>,
+}
+
+/// A text that is not `OS/ARCH` or `OS/ARCH/VARIANT`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a platform is OS/ARCH or OS/ARCH/VARIANT, such as linux/arm64")]
+#[non_exhaustive]
+pub struct PlatformError;
+
+impl Platform {
+    pub(crate) fn new(os: &str, architecture: &str, variant: Option<&str>) -> Self {
+        let part = |text: &str| text.chars().take(32).collect::<String>().to_lowercase();
+        let architecture = match part(architecture).as_str() {
+            "x86_64" | "x86-64" => "amd64".into(),
+            "aarch64" => "arm64".into(),
+            other => other.into(),
+        };
+        Self { os: part(os), architecture, variant: variant.filter(|v| !v.is_empty()).map(part) }
+    }
+
+    /// Attestations are listed under `unknown/unknown`.
+    pub(crate) fn is_unknown(&self) -> bool {
+        self.os == "unknown"
+    }
+
+    fn accepts(&self, found: &Self) -> bool {
+        let usual = match found.architecture.as_str() {
+            "arm64" => "v8",
+            "arm" => "v7",
+            _ => "v1",
+        };
+        (&self.os, &self.architecture) == (&found.os, &found.architecture)
+            && self
+                .variant
+                .as_deref()
+                .is_none_or(|v| v == found.variant.as_deref().unwrap_or(usual))
+    }
+}
+
+impl FromStr for Platform {
+    type Err = PlatformError;
+
+    fn from_str(text: &str) -> Result<Self, PlatformError> {
+        match text.split('/').collect::<Vec<_>>().as_slice() {
+            parts if parts.iter().any(|part| part.is_empty() || part.contains(',')) => {
+                Err(PlatformError)
+            }
+            [os, architecture] => Ok(Self::new(os, architecture, None)),
+            [os, architecture, variant] => Ok(Self::new(os, architecture, Some(variant))),
+            _ => Err(PlatformError),
+        }
+    }
+}
+
+impl fmt::Display for Platform {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.os, self.architecture)?;
+        self.variant.iter().try_for_each(|variant| write!(f, "/{variant}"))
+    }
+}
+
+impl Serialize for Platform {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
