@@ -1,0 +1,113 @@
+//! The checks on bundle.json itself, wherever it was found.
+
+use digestry_canonical::{Document, Form};
+use digestry_digest::{Algorithm, Limits};
+use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, TargetReport};
+use serde_json::Value;
+
+use crate::{
+    definitions,
+    images::{self, Pinned},
+    rules, shape,
+};
+
+const CLEAR_SIGNED: &str = "-----BEGIN PGP SIGNED MESSAGE-----";
+
+/// Whether text is meant as a bundle, by its keys. It need not be valid JSON.
+pub fn is_bundle(text: &str) -> bool {
+    let text = text.trim_start();
+    text.contains("\"invocationImages\"")
+        && (text.starts_with(['{', '/']) || text.starts_with(CLEAR_SIGNED))
+}
+
+pub(crate) fn clear_signed() -> Finding {
+    Finding::new(
+        Code::ClearSignedBundle,
+        "it is a clear-signed bundle.cnab, which digestry does not read",
+    )
+}
+
+pub(crate) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Document, Finding> {
+    if bytes.trim_ascii_start().starts_with(CLEAR_SIGNED.as_bytes()) {
+        return Err(clear_signed());
+    }
+    let document = Document::saved_json(name, bytes, limits)?;
+    if !document.value().is_object() {
+        return Err(document
+            .finding(Code::DocumentMalformed, document.value(), "a bundle must be a JSON object")
+            .about(name));
+    }
+    Ok(document)
+}
+
+/// Applies every rule, and gives the images whose claims are well-formed for the caller to settle.
+pub(crate) fn check<'a>(
+    bundle: &'a Document,
+    bytes: &[u8],
+    limits: &Limits,
+    report: &mut TargetReport,
+) -> Vec<Pinned<'a>> {
+    let text = |field| bundle.value().get(field).and_then(Value::as_str);
+    report.identify(text("name"), text("version"));
+    check_form(bundle, bytes, report);
+
+    let listed = images::list(bundle.value());
+    let has_old_field = listed.iter().any(|image| image.value.get("digest").is_some());
+    let is_draft = has_old_field && bundle.value().get("schemaVersion").is_none();
+    shape::check(bundle, is_draft, report);
+    rules::check_identity(bundle, report);
+    if is_draft {
+        report.add(Finding::new(
+            Code::DraftBundle,
+            "it has `digest` and no `schemaVersion`, as bundles had before CNAB 1.0",
+        ));
+    } else {
+        rules::check(bundle, report);
+        definitions::check(bundle, limits, report);
+    }
+    let pinned = listed
+        .into_iter()
+        .filter_map(|image| images::check(bundle, image, is_draft, report))
+        .collect();
+    list_dependencies(bundle.value(), report);
+    pinned
+}
+
+fn check_form(bundle: &Document, bytes: &[u8], report: &mut TargetReport) {
+    for (kind, form) in [(DigestKind::Jcs, Form::Jcs), (DigestKind::Olpc, Form::Olpc)] {
+        if let Ok(canonical) = bundle.canonical(form) {
+            report.set_digest(kind, Algorithm::Sha256.digest(&canonical));
+        }
+    }
+    report.extend(
+        bundle
+            .why_not_canonical(bytes)
+            .map(|why| Finding::new(Code::NotCanonical, why).about(bundle.name())),
+    );
+    if report.digest(DigestKind::Jcs) != report.digest(DigestKind::Olpc) {
+        let finding =
+            |why| Finding::new(Code::FormsDiffer, format!("its two canonical forms differ: {why}"));
+        report.extend(bundle.why_forms_differ().map(finding));
+    }
+}
+
+fn list_dependencies(bundle: &Value, report: &mut TargetReport) {
+    for extension in ["io.cnab.dependencies", "org.getporter.dependencies@v2"] {
+        let declared = bundle.get("custom").and_then(|custom| custom.get(extension));
+        let mut waiting = Vec::from_iter(declared);
+        // The extension has had several shapes. In each, a dependency is an object with `bundle`.
+        while let Some(value) = waiting.pop() {
+            match (value.get("bundle").and_then(Value::as_str), value) {
+                (Some(name), _) => {
+                    _ = report.leave_unchecked(
+                        Claim::new(ClaimKind::Dependency, name),
+                        "other bundles: check each by itself",
+                    )
+                }
+                (None, Value::Object(members)) => waiting.extend(members.values().rev()),
+                (None, Value::Array(items)) => waiting.extend(items.iter().rev()),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Fills in `contentDigest` for every image of a bundle.
+
+use digestry_canonical::{Document, Form};
+use digestry_digest::{Algorithm, Digest};
+use digestry_oci::{Lookup, Reference, Request, Wanted};
+use digestry_report::{Code, Finding, Kind, Pinning, Status, TargetReport, quote};
+use digestry_source::Plan;
+
+use crate::{
+    bundle,
+    images::{self, Listed},
+    shape,
+};
+
+/// Gives bundle.json in canonical form with a digest on every image, or all that prevents it.
+///
+/// Digests come from the image's name and from the request's sources, and whatever is read is
+/// verified. A recorded digest is replaced only if `update` is set.
+pub fn pin(
+    name: &str,
+    bytes: &[u8],
+    update: bool,
+    request: &Request<'_>,
+) -> Result<Pinning, Vec<Finding>> {
+    let bundle =
+        bundle::read(name, bytes, request.context.limits()).map_err(|finding| vec![finding])?;
+    let listed = images::list(bundle.value());
+    let mut faults = ambiguities(&bundle);
+    if listed.is_empty() {
+        faults.push(
+            Finding::new(Code::BundleField, "it lists no image, so it is not a bundle").about(name),
+        );
+    }
+    let pinner = Pinner { bundle: &bundle, listed: &listed, update, request };
+    let (mut value, mut notes) = (bundle.value().clone(), Vec::new());
+    for (image, pinned) in
+        listed.iter().zip(request.context.map(&listed, |image| pinner.pin(image)))
+    {
+        match (pinned, value.pointer_mut(&image.pointer).and_then(|image| image.as_object_mut())) {
+            (Ok((digest, how)), Some(members)) => {
+                notes.push(format!("{}: {digest} ({how})", image.path));
+                members.remove("digest");
+                members.insert("contentDigest".into(), digest.as_str().into());
+            }
+            (Ok(_), None) => faults.push(
+                bundle
+                    .finding(Code::BundleField, image.value, "it must be an object")
+                    .about(&image.path),
+            ),
+            (Err(finding), _) => {
+                faults.push(finding.about(image.subject()).at(image.locate(&bundle)))
+            }
+        }
+    }
+    let is_olpc = bundle.canonical(Form::Olpc).is_ok_and(|olpc| olpc == bytes);
+    let form = if is_olpc && bundle.why_forms_differ().is_some() { Form::Olpc } else { Form::Jcs };
+    if let Some((number, place)) = bundle.rounded_number().filter(|_| form == Form::Jcs) {
+        let finding =
+            Finding::new(Code::NotCanonical, format!("RFC 8785 would round {}", quote(number)));
+        faults.push(finding.at(place).with_help(
+            "Write the number as a string, or run `digestry canon --form olpc --write` first.",
+        ));
+    }
+    let canonical = bundle
+        .canonical_of(&value, form)
+        .map_err(|error| vec![Finding::new(Code::NotCanonical, error.to_string())])?;
+    if faults.is_empty() { Ok(Pinning::new(canonical, notes)) } else { Err(faults) }
+}
+
+/// With such a key, the image that is pinned need not be the one that runs.
+fn ambiguities(bundle: &Document) -> Vec<Finding> {
+    let mut report = TargetReport::new("", Kind::Cnab);
+    shape::check(bundle, true, &mut report);
+    report
+        .findings()
+        .iter()
+        .filter(|finding| finding.code() == Code::AmbiguousKey)
+        .cloned()
+        .collect()
+}
+
+struct Pinner<'a> {
+    bundle: &'a Document,
+    listed: &'a [Listed<'a>],
+    update: bool,
+    request: &'a Request<'a>,
+}
+
+/// A digest, and where it came from.
+type Sourced = (Digest, String);
+
+impl Pinner<'_> {
+    fn pin(&self, image: &Listed<'_>) -> Result<Sourced, Finding> {
+        let recorded = match image.recorded(self.bundle) {
+            Err(_) if self.update => None,
+            recorded => recorded
+                .map_err(|finding| finding.with_help("Mend it, or pass --update to replace it."))?,
+        };
+        let found = match image.reference(self.bundle)? {
+            Some(reference) => self.container(&reference, recorded.as_ref())?,
+            None => self.file(image, recorded.as_ref())?,
+        };
+        match (found, recorded) {
+            (Some((found, how)), Some(recorded)) if found != recorded && !self.update => {
+                let finding = Finding::new(Code::DigestConflict, format!("it would get another digest than it has ({how})"));
+                Err(finding.comparing(&recorded, &found).with_help("Pass --update to replace the recorded digest."))
+            }
+            (Some((found, how)), Some(recorded)) if found != recorded => Ok((found, format!("{how}; replaces {recorded}"))),
+            (Some((_, how)), Some(recorded)) => Ok((recorded, how)),
+            (Some(found), None) => Ok(found),
+            (None, Some(recorded)) => Ok((recorded, "kept; no source to verify it".into())),
+            (None, None) => Err(Finding::new(Code::NothingChecked, "no source gives its digest")
+                .with_help("Name a layout or folder that holds it with --with, or read its registry with --online or --mirror.")),
+        }
+    }
+
+    fn container(
+        &self,
+        name: &Reference,
+        recorded: Option<&Digest>,
+    ) -> Result<Option<Sourced>, Finding> {
+        let by_digest = |digest: &Digest| {
+            self.verified(&Wanted::Digest(vec![name.clone()], digest.clone()), None)
+        };
+        if let Some(digest) = name.digest() {
+            return Ok(by_digest(digest)?.or_else(|| {
+                Some((digest.clone(), "from its name; no source to verify it".into()))
+            }));
+        }
+        match (self.verified(&Wanted::Name(name.clone()), Some(name))?, recorded) {
+            // The two may name one image in different algorithms.
+            (Some((found, _)), Some(recorded))
+                if found.algorithm() != recorded.algorithm() && !self.update =>
+            {
+                by_digest(recorded)
+            }
+            (None, Some(recorded)) => by_digest(recorded),
+            (found, _) => Ok(found),
+        }
+    }
+
+    /// The root of an image that a source holds, if nothing in it is wrong or unread.
+    fn verified(
+        &self,
+        wanted: &Wanted,
+        by_name: Option<&Reference>,
+    ) -> Result<Option<Sourced>, Finding> {
+        let Lookup::Found(found) = self.request.outside.image(wanted) else { return Ok(None) };
+        let image = found.image();
+        if let Some(fault) =
+            image.findings().iter().find(|finding| !finding.code().can_be_allowed())
+        {
+            return Err(fault.clone().renamed(format!(
+                "{}{}",
+                image.source(),
+                fault.subject().filter(|s| s.starts_with(" > ")).unwrap_or_default()
+            )));
+        }
+        let bare_tag = by_name.filter(|_| found.remark().is_some());
+        if let Some(name) = bare_tag.filter(|name| self.shares_tag(name)) {
+            let message = format!(
+                "{} lists only the tag {}, which several images of the bundle have",
+                image.source(),
+                quote(name.tag().unwrap_or_default())
+            );
+            return Err(Finding::new(Code::NothingChecked, message)
+                .with_help("Give the images their full names in the layout."));
+        }
+        let how = match (bare_tag, image.status()) {
+            (Some(_), _) => format!("verified in {}, found by its tag alone", image.source()),
+            (_, Status::Verified) => format!("verified in {}", image.source()),
+            _ => format!("verified as far as {} holds it", image.source()),
+        };
+        Ok(image.root().map(|root| (root.clone(), how)))
+    }
+
+    fn shares_tag(&self, name: &Reference) -> bool {
+        let mut others =
+            self.listed.iter().filter_map(|image| image.reference(self.bundle).ok()?);
+        others.any(|other| other.tag() == name.tag() && other.repository() != name.repository())
+    }
+
+    fn file(
+        &self,
+        image: &Listed<'_>,
+        recorded: Option<&Digest>,
+    ) -> Result<Option<Sourced>, Finding> {
+        let algorithm = recorded.map_or(Ok(Algorithm::Sha256), Digest::algorithm);
+        let plan = Plan::default().checking(recorded);
+        let mut found: Option<Sourced> = None;
+        for (source, measured) in self.request.outside.files(image.file_name(), &plan) {
+            let Some(digest) = measured?.digest(algorithm.clone()?).cloned() else { continue };
+            if let Some((other, how)) = found.as_ref().filter(|(other, _)| *other != digest) {
+                return Err(Finding::new(
+                    Code::DigestConflict,
+                    format!("{source} has other bytes than the file {how}"),
+                )
+                .comparing(other, &digest));
+            }
+            found = Some((digest, format!("read from {source}")));
+        }
+        Ok(found)
+    }
+}
