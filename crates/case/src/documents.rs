@@ -1,0 +1,212 @@
+//! The YAML documents of a CASE, and the flattened CASE that the `case` digest is over.
+
+use std::collections::BTreeMap;
+
+use digestry_canonical::{Document, YamlReader, go_json};
+use digestry_report::{Code, Finding};
+use digestry_source::Tree;
+use serde_json::{Map, Value, json};
+
+pub(crate) const DIGESTS: &str = "digests.yaml";
+pub(crate) const SIGNATURE: &str = "signature.yaml";
+/// The subject of the `case` entry.
+pub(crate) const FLATTENED: &str = "flattened CASE";
+const REQUIRED: [&str; 3] = ["case.yaml", "roles.yaml", "prereqs.yaml"];
+
+/// Whether a tree has either of the files that mark a CASE.
+pub fn is_case(tree: &Tree) -> bool {
+    tree.kind(DIGESTS).is_some() || tree.kind("case.yaml").is_some()
+}
+
+/// The bytes that the `case` digest is over, or why they cannot be made.
+pub fn flatten(tree: &Tree) -> Result<Vec<u8>, Finding> {
+    let documents = Documents::read(tree, &mut YamlReader::new(tree.context().limits()));
+    Ok(go_json(&documents.flattened()?))
+}
+
+/// Where a document goes in the flattened CASE.
+enum Role<'a> {
+    Top(&'a str),
+    Certification(&'a str),
+    Item(&'a str, &'a str),
+}
+
+fn role(name: &str) -> Option<Role<'_>> {
+    let stem = name.strip_suffix(".yaml")?;
+    match stem.split('/').collect::<Vec<_>>().as_slice() {
+        ["case" | "roles" | "prereqs" | "resourceGroups"] => Some(Role::Top(stem)),
+        ["certifications", _] => name.strip_prefix("certifications/").map(Role::Certification),
+        ["inventory", item, part @ ("inventory" | "actions" | "resources")] => {
+            Some(Role::Item(item, part))
+        }
+        _ => None,
+    }
+}
+
+/// The documents that are flattened, by their names in the CASE.
+pub(crate) struct Documents(BTreeMap<String, Result<Document, Finding>>);
+
+impl Documents {
+    pub(crate) fn read(tree: &Tree, yaml: &mut YamlReader<'_>) -> Self {
+        let names = tree
+            .entries()
+            .map(|(name, _)| name)
+            .filter(|name| role(name).is_some() && !tree.is_litter(name));
+        let mut documents = BTreeMap::new();
+        for name in names {
+            let document = read(tree, name, yaml);
+            // Every later document would be past the same limit, after being parsed.
+            let is_over =
+                document.as_ref().is_err_and(|finding| finding.code() == Code::LimitExceeded);
+            documents.insert(name.to_owned(), document);
+            if is_over {
+                break;
+            }
+        }
+        Self(documents)
+    }
+
+    /// A document, `None` if the CASE has none of that name, or why it could not be read.
+    pub(crate) fn get(&self, name: &str) -> Result<Option<&Document>, &Finding> {
+        let over = || {
+            self.0
+                .values()
+                .next_back()?
+                .as_ref()
+                .err()
+                .filter(|last| last.code() == Code::LimitExceeded)
+        };
+        self.0.get(name).map(Result::as_ref).or_else(|| over().map(Err)).transpose()
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    pub(crate) fn faults(&self) -> impl Iterator<Item = &Finding> {
+        self.0.values().filter_map(|document| document.as_ref().err())
+    }
+
+    /// The inventory items, each once.
+    pub(crate) fn items(&self) -> Vec<&str> {
+        let mut items: Vec<_> = self
+            .names()
+            .filter_map(
+                |name| if let Role::Item(item, _) = role(name)? { Some(item) } else { None },
+            )
+            .collect();
+        items.dedup();
+        items
+    }
+
+    /// The certifications, without `.yaml`.
+    pub(crate) fn certifications(&self) -> impl Iterator<Item = &str> {
+        self.names().filter_map(|name| name.strip_prefix("certifications/")?.strip_suffix(".yaml"))
+    }
+
+    /// The members of case.yaml. They stand at its top, or in some below a `case` key.
+    pub(crate) fn case(&self) -> Option<&Value> {
+        let top = self.get("case.yaml").ok()??.value();
+        Some(
+            top.get("case")
+                .filter(|case| case.is_object() && top.get("name").is_none())
+                .unwrap_or(top),
+        )
+    }
+
+    /// What is odd about the documents, though they can be flattened.
+    pub(crate) fn warnings(&self) -> Vec<Finding> {
+        let absent = REQUIRED.into_iter().filter(|name| matches!(self.get(name), Ok(None)));
+        let mut warnings: Vec<_> = absent
+            .map(|name| Finding::new(Code::DocumentAbsent, "the CASE lacks it").about(name))
+            .collect();
+        for (name, document) in &self.0 {
+            let (Some(Role::Item(_, "inventory")), Ok(document)) = (role(name), document) else {
+                continue;
+            };
+            for (key, member) in ["actions", "resources"]
+                .into_iter()
+                .filter_map(|key| Some((key, document.value().get(key)?)))
+            {
+                let finding = Finding::new(
+                    Code::MemberOverwritten,
+                    format!("no digest covers its `{key}` member"),
+                );
+                warnings.push(finding.about(name).at(document.locate_key(member)));
+            }
+        }
+        warnings
+    }
+
+    pub(crate) fn flattened(&self) -> Result<Value, Finding> {
+        let mut case = Map::from_iter(
+            ["case", "certifications", "prereqs", "roles"].map(|key| (key.to_owned(), Value::Null)),
+        );
+        let (mut certifications, mut items) =
+            (Map::new(), BTreeMap::<&str, Map<String, Value>>::new());
+        for (name, document) in &self.0 {
+            let value = document.as_ref().map_err(Clone::clone)?.value().clone();
+            match role(name) {
+                Some(Role::Top(key)) => _ = case.insert(key.to_owned(), value),
+                Some(Role::Certification(file)) => {
+                    _ = certifications.insert(file.to_owned(), json!({"certification": value}))
+                }
+                Some(Role::Item(item, part)) => {
+                    let item = items.entry(item).or_insert_with(|| {
+                        Map::from_iter(
+                            ["actions", "resources"].map(|key| (key.to_owned(), Value::Null)),
+                        )
+                    });
+                    match (part, value) {
+                        ("inventory", Value::Object(members)) => members
+                            .into_iter()
+                            .for_each(|(key, member)| _ = item.entry(key).or_insert(member)),
+                        ("inventory", Value::Null) => {}
+                        ("inventory", _) => {
+                            return Err(Finding::new(
+                                Code::DocumentMalformed,
+                                "it must be a mapping",
+                            )
+                            .about(name));
+                        }
+                        (_, value) => _ = item.insert(part.to_owned(), value),
+                    }
+                }
+                None => {}
+            }
+        }
+        if !certifications.is_empty() {
+            case.insert("certifications".into(), certifications.into());
+        }
+        let wrap = |key: &str, members| {
+            Value::Object(Map::from_iter([(key.to_owned(), Value::Object(members))]))
+        };
+        case.insert(
+            "inventories".into(),
+            items.into_iter().map(|(name, item)| (name, wrap("inventory", item))).collect(),
+        );
+        Ok(wrap("case", case))
+    }
+}
+
+pub(crate) fn read(
+    tree: &Tree,
+    name: &str,
+    yaml: &mut YamlReader<'_>,
+) -> Result<Document, Finding> {
+    tree.read(name).and_then(|bytes| yaml.read(name, &bytes)).map_err(|finding| finding.about(name))
+}
+
+/// A scalar as text. YAML reads an unquoted `1.2` as a number.
+pub(crate) fn text(object: &Value, field: &str) -> Option<String> {
+    match object.get(field)? {
+        Value::String(text) => Some(text.clone()).filter(|text| !text.is_empty()),
+        Value::Number(number) => Some(number.to_string()),
+        _ => None,
+    }
+}
+
+/// The items of a list, or none if there is no list.
+pub(crate) fn items<'a>(object: &'a Value, pointer: &str) -> &'a [Value] {
+    object.pointer(pointer).and_then(Value::as_array).map_or(&[], Vec::as_slice)
+}

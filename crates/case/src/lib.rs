@@ -1,0 +1,38 @@
+//! Audits IBM CASEs: every entry of digests.yaml, the signature over it, the dependencies, and the
+//! unsigned listings that travel with a CASE. It also writes digests.yaml.
+//!
+//! ```
+//! use digestry_case::Options;
+//! use digestry_oci::Request;
+//! use digestry_report::Verdict;
+//! use digestry_source::{Context, Tree};
+//!
+//! let context = Context::default();
+//! let tree = Tree::folder("../../testdata/sound/hello-case".as_ref(), &context)?;
+//! let audit = digestry_case::check("hello-case", &tree, &Options::default(), &Request::new(&context));
+//!
+//! // No archives are at hand for its dependencies, and it is not part of a collection.
+//! let report = audit.finish(|_| Vec::new(), false);
+//! assert_eq!(report.verdict(), Verdict::Pass);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod audit;
+mod check;
+mod dependency;
+mod documents;
+mod entry;
+mod key;
+mod listing;
+mod pin;
+mod range;
+mod resources;
+mod signature;
+
+pub use audit::{Audit, Options};
+pub use check::check;
+pub use dependency::{Candidate, Dependency};
+pub use documents::{flatten, is_case};
+pub use key::Key;
+pub use listing::{check_index, check_mapping, image_mapping};
+pub use pin::pin;

@@ -1,0 +1,197 @@
+//! The `-images.csv` that `oc ibm-pak get` and cloudctl write beside a CASE.
+
+use std::collections::{HashMap, HashSet};
+
+use digestry_canonical::decode_text;
+use digestry_digest::{Limit, Limits};
+use digestry_oci::Reference;
+use digestry_report::{Claim, ClaimKind, Code, Content, Finding, Location, Status, quote};
+
+use crate::{
+    Audit,
+    resources::{ListedImage, repository},
+};
+
+/// The names of the four columns that matter, today's and cloudctl's.
+const COLUMNS: [[&str; 2]; 4] =
+    [["registry", "hostport"], ["image_name", "name"], ["tag", "tag"], ["digest", "digest"]];
+
+struct Row {
+    repository: String,
+    tag: String,
+    digest: String,
+    place: Location,
+}
+
+impl Audit {
+    /// Holds an image CSV against the CASE's own images, in both directions.
+    pub fn check_image_csv(
+        &mut self,
+        name: &str,
+        bytes: Result<Vec<u8>, Finding>,
+        limits: &Limits,
+    ) {
+        let claim = Claim::new(ClaimKind::Listing, name);
+        let rows = match bytes.and_then(|bytes| read(name, &bytes, limits)) {
+            Ok(rows) => rows,
+            Err(finding) => {
+                self.report.reject(claim, finding);
+                return;
+            }
+        };
+        let mut by_repository = HashMap::<String, Vec<(usize, &Reference, &ListedImage)>>::new();
+        for (index, image) in self.images.iter().enumerate() {
+            for name in &image.names {
+                by_repository.entry(name.repository()).or_default().push((index, name, image));
+            }
+        }
+        let (mut met, mut faults, mut by_tag) = (HashSet::new(), Vec::new(), 0);
+        for row in rows {
+            let listed = by_repository.get(&row.repository).map_or(&[][..], Vec::as_slice);
+            let has_tag = |name: &Reference| name.tag().is_none_or(|tag| tag == row.tag);
+            let has_digest = |image: &ListedImage| image.digest.as_ref() == Some(&row.digest);
+            let is_child = |name, image: &ListedImage| {
+                image.manifests.iter().any(|m| {
+                    m.digest == row.digest
+                        && (has_tag(name) || m.tag.as_ref().is_none_or(|tag| *tag == row.tag))
+                })
+            };
+            let same: Vec<_> = listed
+                .iter()
+                .filter(|(_, name, image)| has_tag(name) && has_digest(image))
+                .collect();
+            met.extend(same.iter().map(|(index, ..)| *index));
+            if !same.is_empty() || listed.iter().any(|(_, name, image)| is_child(name, image)) {
+                continue;
+            }
+            let like = listed
+                .iter()
+                .find(|(_, name, _)| has_tag(name))
+                .or(listed.iter().find(|(_, _, image)| has_digest(image)));
+            let row_name = quote(&format!("{}:{}", row.repository, row.tag));
+            let mismatch = |message: String| {
+                Finding::new(Code::ListingMismatch, message).about(name).at(row.place.clone())
+            };
+            met.extend(like.map(|(index, ..)| *index));
+            match like.map(|(_, name, image)| (name, &image.digest)) {
+                Some((_, None)) => by_tag += 1,
+                Some((_, Some(digest))) if *digest != row.digest => {
+                    let finding = mismatch(format!("the CASE has another digest for {row_name}"));
+                    faults.push(
+                        finding
+                            .comparing(Content::new(digest, None), Content::new(&row.digest, None)),
+                    );
+                }
+                Some((name, _)) => faults.push(mismatch(format!(
+                    "it has {row_name}, and the CASE's tag is {}",
+                    quote(name.tag().unwrap_or_default())
+                ))),
+                None => faults.push(mismatch(format!("the CASE does not list {row_name}"))),
+            }
+        }
+        for (_, image) in self.images.iter().enumerate().filter(|(index, image)| {
+            image.digest.is_some() && !image.names.is_empty() && !met.contains(index)
+        }) {
+            faults.push(
+                Finding::new(
+                    Code::ListingMismatch,
+                    format!("it leaves out {}", quote(&image.subject)),
+                )
+                .about(name),
+            );
+        }
+        match faults.first() {
+            Some(first) => self.report.record(claim.because(first.message()), Status::Failed),
+            None if by_tag > 0 => self.report.leave_unchecked(
+                claim,
+                "the CASE has only image IDs to hold some of its digests against",
+            ),
+            None => self.report.accept(claim),
+        };
+        self.report.extend(faults);
+    }
+}
+
+/// Reads the rows, also as a spreadsheet saves them: other separators, a title, blank rows.
+fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Vec<Row>, Finding> {
+    let text = decode_text(name, bytes)?.replace("\r\n", "\n").replace('\r', "\n");
+    let lines: Vec<_> = text
+        .lines()
+        .take(usize::try_from(limits.get(Limit::Entries)).unwrap_or(usize::MAX).saturating_add(1))
+        .collect();
+    limits.check(Limit::Entries, lines.len() as u64)?;
+    let malformed = |message: String| Finding::new(Code::DocumentMalformed, message);
+    for separator in *b",;\t|" {
+        let reader = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .flexible(true)
+            .trim(csv::Trim::All)
+            .delimiter(separator)
+            .from_reader(text.as_bytes());
+        let mut records = reader.into_records();
+        let mut above = Vec::new();
+        let header = records.by_ref().take(10).flatten().find_map(|record| {
+            columns(&record).or_else(|| {
+                above.push(record);
+                None
+            })
+        });
+        // A row above the header would be mirrored by a reader that goes by position.
+        let Some(columns) =
+            header.filter(|_| !above.iter().flatten().any(|field| field.contains("sha256:")))
+        else {
+            continue;
+        };
+        let mut rows = Vec::new();
+        for record in records {
+            let record = record.map_err(|error| malformed(format!("not valid CSV: {error}")))?;
+            let start = record
+                .position()
+                .map_or(0, |position| usize::try_from(position.byte()).unwrap_or(0));
+            let blank_lines = text
+                .get(start..)
+                .unwrap_or_default()
+                .bytes()
+                .take_while(|&byte| byte == b'\n')
+                .count();
+            let line = record
+                .position()
+                .map_or(1, |position| usize::try_from(position.line()).unwrap_or(1))
+                + blank_lines;
+            let place = Location::line_start(name, line, lines.get(line - 1).unwrap_or(&""));
+            if record.iter().all(str::is_empty) {
+                continue;
+            }
+            let [Some(host), Some(path), Some(tag), Some(digest)] =
+                columns.map(|column| record.get(column))
+            else {
+                return Err(malformed("this row has too few columns".into()).at(place));
+            };
+            let written = repository(host, path);
+            let parsed = written
+                .parse::<Reference>()
+                .ok()
+                .filter(|name| name.tag().is_none() && name.digest().is_none());
+            rows.push(Row {
+                repository: parsed.map_or(written, |name| name.repository()),
+                tag: tag.into(),
+                digest: digest.into(),
+                place,
+            });
+        }
+        return Ok(rows);
+    }
+    Err(malformed("it has no header with each of registry, image_name, tag and digest once".into()))
+}
+
+fn columns(header: &csv::StringRecord) -> Option<[usize; 4]> {
+    let column = |names: [&str; 2]| {
+        let mut found = header
+            .iter()
+            .enumerate()
+            .filter(|(_, title)| names.contains(&title.to_lowercase().replace(' ', "_").as_str()));
+        found.next().filter(|_| found.next().is_none()).map(|(index, _)| index)
+    };
+    let [host, path, tag, digest] = COLUMNS.map(column);
+    Some([host?, path?, tag?, digest?])
+}

@@ -1,0 +1,395 @@
+//! Writes digests.yaml as IBM's tool does, byte for byte, so that an unchanged CASE keeps its signature.
+
+use digestry_canonical::{Document, YamlReader, go_json, to_yaml};
+use digestry_digest::{Algorithm, Digest, Measurement};
+use digestry_report::{Code, Finding, Pinning};
+use digestry_source::{Plan, Tree, join_path};
+use serde_json::{Map, Value, json};
+
+use crate::{
+    Candidate, Dependency,
+    dependency::LISTS,
+    documents::{self, DIGESTS, Documents, SIGNATURE, items},
+    entry::{Entry, NONE, RANGE},
+    resources::{self, ListedImage, file_path, license_path, manifest_images},
+    signature::signed_digest,
+};
+
+/// Gives digests.yaml for a CASE, or all that prevents it. `candidates` gives the files at hand for a dependency.
+pub fn pin(
+    tree: &Tree,
+    candidates: &dyn Fn(&Dependency) -> Vec<Candidate>,
+) -> Result<Pinning, Vec<Finding>> {
+    let mut yaml = YamlReader::new(tree.context().limits());
+    let documents = Documents::read(tree, &mut yaml);
+    let flattened = go_json(&documents.flattened().map_err(|finding| vec![finding])?);
+    let old = tree.kind(DIGESTS).map(|_| documents::read(tree, DIGESTS, &mut yaml)).transpose();
+    let old = old.map_err(|finding| {
+        vec![finding.with_help(
+            "Mend digests.yaml, or delete it to lose its outside entries and start anew.",
+        )]
+    })?;
+    let old_defs = old
+        .as_ref()
+        .and_then(|old| old.value().pointer("/digests/digestDefs"))
+        .unwrap_or(&Value::Null);
+
+    let case = entry(&Measurement::of(&flattened, &[Algorithm::Sha256]), true);
+    let is_unchanged = old_defs.pointer("/case/digest") == case.get("digest");
+    let faults =
+        tree.findings().into_iter().filter(|finding| !finding.code().can_be_allowed()).collect();
+    let mut pinner = Pinner {
+        tree,
+        documents: &documents,
+        old: old.as_ref(),
+        yaml,
+        candidates,
+        is_unchanged,
+        notes: Vec::new(),
+        faults,
+    };
+    let defs = pinner.defs(old_defs, case);
+
+    let old_top = old.as_ref().map_or(&Value::Null, Document::value);
+    let digests =
+        merged(old_top.get("digests").unwrap_or(&Value::Null), [("digestDefs", Some(defs))]);
+    let text =
+        to_yaml(merged(old_top, [("digests", Some(digests))])).map_err(|finding| vec![finding])?;
+    pinner.check_signature(&text);
+    if pinner.faults.is_empty() {
+        Ok(Pinning::new(text.into_bytes(), pinner.notes))
+    } else {
+        Err(pinner.faults)
+    }
+}
+
+struct Pinner<'a> {
+    tree: &'a Tree,
+    documents: &'a Documents,
+    old: Option<&'a Document>,
+    yaml: YamlReader<'a>,
+    candidates: &'a dyn Fn(&Dependency) -> Vec<Candidate>,
+    /// Whether the documents are those that the old digests.yaml was made from.
+    is_unchanged: bool,
+    notes: Vec<String>,
+    faults: Vec<Finding>,
+}
+
+impl Pinner<'_> {
+    fn defs(&mut self, old: &Value, case: Value) -> Value {
+        let documents = self.documents;
+        let inventory = documents
+            .items()
+            .into_iter()
+            .map(|name| (name, self.item(name, member(member(old, "inventory"), name))));
+        let inventory = inventory.collect();
+        let certifications = documents.certifications().filter_map(|name| {
+            let files = self.files(
+                documents.get(&format!("certifications/{name}.yaml")).ok()?,
+                "certifications",
+            )?;
+            Some((name.to_owned(), json!({"resources": {"resourceDefs": {"files": files}}})))
+        });
+        let certifications =
+            Some(certifications.collect::<Map<_, _>>()).filter(|all| !all.is_empty());
+        merged(
+            old,
+            [
+                ("case", Some(case)),
+                ("certification", certifications.map(Value::Object)),
+                ("inventory", Some(inventory)),
+                ("license", self.file_if_present(Ok("LICENSE".into()))),
+                ("licenses", Some(self.licenses(member(old, "licenses")))),
+                ("readme", self.file_if_present(Ok("README.md".into()))),
+            ],
+        )
+    }
+
+    /// The licences of case.yaml, and those that only the old file names, while they exist.
+    fn licenses(&mut self, old: &Value) -> Value {
+        let documents = self.documents;
+        let mut licenses = Map::new();
+        for (key, _) in old.as_object().into_iter().flatten().filter(|(_, entry)| entry.is_object())
+        {
+            licenses.extend(
+                self.file_if_present(license_path(documents, key))
+                    .map(|entry| (key.clone(), entry)),
+            );
+        }
+        for (key, license) in documents
+            .case()
+            .and_then(|case| case.get("licenses")?.as_object())
+            .into_iter()
+            .flatten()
+        {
+            let path = license_path(documents, key);
+            // A licence may be only a URL. And a published CASE is not refused for what its own tool let pass.
+            let is_required =
+                license.get("ref").is_some() && (!self.is_unchanged || old.get(key).is_some());
+            let entry = if is_required { self.file(path) } else { self.file_if_present(path) };
+            licenses.extend(entry.map(|entry| (key.clone(), entry)));
+        }
+        licenses.into()
+    }
+
+    fn item(&mut self, name: &str, old: &Value) -> Value {
+        let folder = format!("inventory/{name}");
+        let resources = self.documents.get(&format!("{folder}/resources.yaml")).ok().flatten();
+        let old_lists = member(member(old, "resources"), "resourceDefs");
+        let mut lists = vec![
+            ("files", self.files(resources, &folder)),
+            ("containerImages", self.images(resources)),
+        ];
+        for (list, field) in LISTS {
+            lists.push((
+                list,
+                self.dependencies(
+                    resources::list(resources, list),
+                    items(old_lists, &format!("/{list}")),
+                    field,
+                    &folder,
+                ),
+            ));
+        }
+        let lists =
+            merged(member(old, "resources"), [("resourceDefs", Some(merged(old_lists, lists)))]);
+        merged(
+            old,
+            [
+                ("imageManifest", Some(self.image_manifest(&folder, member(old, "imageManifest")))),
+                ("readme", self.file_if_present(join_path(&folder, "README.md"))),
+                ("resources", Some(lists)),
+            ],
+        )
+    }
+
+    fn files(&mut self, document: Option<&Document>, folder: &str) -> Option<Value> {
+        let files = resources::list(document, "files").iter();
+        list_of(files.filter_map(|file| self.file(file_path(document?, folder, file))).collect())
+    }
+
+    fn file_if_present(&mut self, path: Result<String, Finding>) -> Option<Value> {
+        if path.as_ref().is_ok_and(|path| self.tree.kind(path).is_none()) {
+            None
+        } else {
+            self.file(path)
+        }
+    }
+
+    fn file(&mut self, path: Result<String, Finding>) -> Option<Value> {
+        let scan = path.and_then(|path| match path.as_str() {
+            DIGESTS | SIGNATURE => {
+                Err(Finding::new(Code::FieldInvalid, "digests.yaml cannot vouch for this file")
+                    .about(path))
+            }
+            _ => self.tree.scan(&path, &Plan::default()).map_err(|finding| {
+                finding
+                    .about(path)
+                    .with_help("Put the file there, or take it out of the document that lists it.")
+            }),
+        });
+        scan.map(|scan| entry(scan.raw(), true)).map_err(|finding| self.faults.push(finding)).ok()
+    }
+
+    fn images(&mut self, resources: Option<&Document>) -> Option<Value> {
+        let mut entries = Vec::new();
+        for listed in resources::list(resources, "containerImages") {
+            for (subject, text) in ListedImage::from_resources(listed).digests() {
+                match text.parse::<Digest>() {
+                    Ok(_) => entries.push(json!({"digest": text, "skip": false})),
+                    Err(_) if text.is_empty() => entries.push(self.unpinned(
+                        &subject,
+                        NONE,
+                        "resources.yaml has no digest for it",
+                    )),
+                    Err(error) => self.faults.push(
+                        Finding::bad_digest(text, &error)
+                            .about(subject)
+                            .at(resources?.locate(listed)),
+                    ),
+                }
+            }
+        }
+        list_of(entries)
+    }
+
+    fn dependencies(
+        &mut self,
+        listed: &[Value],
+        old: &[Value],
+        field: &str,
+        folder: &str,
+    ) -> Option<Value> {
+        let dependencies: Vec<_> = listed
+            .iter()
+            .map(|listed| Dependency::new(field, Some(listed), format!("a {field} of {folder}")))
+            .collect();
+        let found: Vec<_> = dependencies.iter().map(|dependency| self.find(dependency)).collect();
+        // IBM's lists often have another length than resources.yaml. While nothing is new, they stay so.
+        if self.is_unchanged && old.len() != listed.len() && found.iter().all(Option::is_none) {
+            self.notes.push(format!(
+                "{folder}: kept {} {field} entries for the {} in resources.yaml",
+                old.len(),
+                listed.len()
+            ));
+            return list_of(old.iter().map(|entry| self.kept(entry, folder)).collect());
+        }
+        let entries =
+            dependencies.iter().zip(found).enumerate().map(|(index, (dependency, found))| {
+                let is_placeholder = |entry: &&Value| {
+                    [RANGE, NONE].map(Some).contains(&member(entry, "digest").as_str())
+                };
+                match (
+                    found,
+                    old.get(index).filter(|entry| self.is_unchanged || !is_placeholder(entry)),
+                ) {
+                    (Some(entry), _) => entry,
+                    (None, Some(entry)) => self.kept(entry, &dependency.subject),
+                    (None, None) if dependency.is_range() => {
+                        self.unpinned(&dependency.subject, RANGE, "a range pins no content")
+                    }
+                    (None, None) => self.unpinned(
+                        &dependency.subject,
+                        NONE,
+                        "name its folder with --with to pin it",
+                    ),
+                }
+            });
+        let entries = entries.collect();
+        if old.len() > listed.len() {
+            self.notes.push(format!(
+                "{folder}: dropped the last {} {field} entries, which resources.yaml does not list",
+                old.len() - listed.len()
+            ));
+        }
+        list_of(entries)
+    }
+
+    /// The entry for the one archive that has a dependency's very version.
+    fn find(&mut self, dependency: &Dependency) -> Option<Value> {
+        let candidates = (self.candidates)(dependency);
+        let mut exact = candidates.iter().filter(|candidate| dependency.is_exactly(candidate));
+        let first = exact.next()?;
+        let fault = match (&first.measured, exact.find(|other| other.measured != first.measured)) {
+            (Err(finding), _) => finding.clone().about(&first.path),
+            (_, Some(other)) => Finding::new(
+                Code::DigestConflict,
+                format!("{} and {} differ", first.path, other.path),
+            )
+            .about(&dependency.subject),
+            (Ok(measured), None) => {
+                self.notes.push(format!("{}: pinned to {}", dependency.subject, first.path));
+                return Some(entry(measured, dependency.is_case()));
+            }
+        };
+        self.faults.push(fault);
+        None
+    }
+
+    /// These digests are image IDs, which no file in the CASE gives, so old ones are kept by name.
+    fn image_manifest(&mut self, folder: &str, old: &Value) -> Value {
+        let name = format!("{folder}/files/manifest.yaml");
+        let Some(read) =
+            self.tree.kind(&name).map(|_| documents::read(self.tree, &name, &mut self.yaml))
+        else {
+            return json!({});
+        };
+        let Ok(manifest) = read else { return merged(old, []) };
+        let in_order = items(manifest.value(), "/images");
+        let images = manifest_images(&manifest).into_iter().map(|(key, references)| {
+            let position = || in_order.iter().rposition(|image| *member(image, "image") == key);
+            let old_images = member(old, "images");
+            let old_image = old_images
+                .get(&key)
+                .or_else(|| old_images.as_array()?.get(position()?))
+                .unwrap_or(&Value::Null);
+            let entries = (0..references.len()).map(|index| {
+                match items(old_image, "/references").get(index) {
+                    Some(entry) => self.kept(entry, &key),
+                    None => self.unpinned(
+                        &key,
+                        NONE,
+                        "list it under containerImages, with its digest, to pin it",
+                    ),
+                }
+            });
+            let image = merged(&Value::Null, [("references", list_of(entries.collect()))]);
+            (key, image)
+        });
+        merged(
+            old,
+            [(
+                "images",
+                Some(images.collect::<Map<_, _>>())
+                    .filter(|images| !images.is_empty())
+                    .map(Value::Object),
+            )],
+        )
+    }
+
+    /// An old entry that cannot be recomputed. One that `check` would fail is not passed on.
+    fn kept(&mut self, entry: &Value, subject: &str) -> Value {
+        match self.old.map(|old| Entry::parse(old, entry, false)) {
+            Some(Err(finding)) => self.faults.push(
+                finding.about(subject).with_help("Mend or remove this entry of digests.yaml."),
+            ),
+            Some(Ok(Entry::Pinned(_))) if !self.is_unchanged => {
+                self.notes.push(format!("{subject}: kept the old digest, which was not verified"))
+            }
+            Some(Ok(Entry::Skipped(reason))) => {
+                self.notes.push(format!("{subject}: still unpinned, with skip: true ({reason})"))
+            }
+            _ => {}
+        }
+        entry.clone()
+    }
+
+    fn unpinned(&mut self, subject: &str, placeholder: &str, why: &str) -> Value {
+        self.notes
+            .push(format!("{subject}: unpinned, written as {placeholder} with skip: true ({why})"));
+        json!({"digest": placeholder, "skip": true})
+    }
+
+    fn check_signature(&mut self, digests: &str) {
+        let Some(read) = self
+            .tree
+            .kind(SIGNATURE)
+            .map(|_| documents::read(self.tree, SIGNATURE, &mut self.yaml))
+        else {
+            return;
+        };
+        let signed = read.and_then(|signature| signed_digest(signature.value()));
+        if !signed.is_ok_and(|signed| {
+            signed.algorithm().is_ok_and(|algorithm| algorithm.digest(digests.as_bytes()) == signed)
+        }) {
+            self.notes.push("warning: this breaks the signature in signature.yaml; sign the CASE again or remove that file".into());
+        }
+    }
+}
+
+/// IBM leaves the size out for charts and for empty files.
+fn entry(measured: &Measurement, with_size: bool) -> Value {
+    let digest = measured.digest(Algorithm::Sha256).map(|digest| digest.as_str().into());
+    let size = Some(measured.size()).filter(|&size| with_size && size > 0).map(Value::from);
+    merged(&Value::Null, [("digest", digest), ("size", size), ("skip", Some(false.into()))])
+}
+
+/// An old mapping with some members set or, for `None`, removed. Members that digestry does not know stay.
+fn merged<'a>(old: &Value, members: impl IntoIterator<Item = (&'a str, Option<Value>)>) -> Value {
+    let mut mapping = old.as_object().cloned().unwrap_or_default();
+    for (key, value) in members {
+        match value {
+            Some(value) => mapping.insert(key.to_owned(), value),
+            None => mapping.remove(key),
+        };
+    }
+    mapping.into()
+}
+
+fn member<'a>(value: &'a Value, key: &str) -> &'a Value {
+    value.get(key).unwrap_or(&Value::Null)
+}
+
+fn list_of(entries: Vec<Value>) -> Option<Value> {
+    (!entries.is_empty()).then(|| entries.into())
+}

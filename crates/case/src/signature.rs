@@ -1,0 +1,177 @@
+//! signature.yaml: who signed, and whether digests.yaml is still what they signed.
+
+use std::time::UNIX_EPOCH;
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use digestry_canonical::{Document, YamlReader, go_json};
+use digestry_digest::{Digest, Expected};
+use digestry_report::{Claim, ClaimKind, Code, Finding, Signer, TargetReport};
+use digestry_source::{Plan, Tree};
+use serde_json::Value;
+
+use crate::{
+    Key, Options,
+    documents::{self, DIGESTS, SIGNATURE, items},
+};
+
+pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) {
+    let claim = Claim::new(ClaimKind::Signature, SIGNATURE);
+    if tree.kind(SIGNATURE).is_none() {
+        if !options.keys.is_empty() {
+            report.reject(claim, Finding::new(Code::SignatureMissing, "the CASE is unsigned"));
+        }
+        return;
+    }
+    let mut yaml = YamlReader::new(tree.context().limits());
+    let document = match documents::read(tree, SIGNATURE, &mut yaml) {
+        Ok(document) => document,
+        Err(finding) => {
+            report.reject(claim, finding);
+            return;
+        }
+    };
+    let signed = match verify(&document, &options.keys, &mut yaml) {
+        Ok(valid) => {
+            judge_key(claim, &valid, options, report);
+            valid.signed
+        }
+        Err(why) => {
+            let place = document.value().get("signature").unwrap_or(document.value());
+            report.reject(
+                claim,
+                Finding::new(Code::SignatureInvalid, why).at(document.locate_key(place)),
+            );
+            document.value().clone()
+        }
+    };
+    let claim = Claim::new(ClaimKind::Signature, DIGESTS);
+    let place = || document.locate(document.value().pointer("/data/digest")?);
+    match signed_digest(&signed) {
+        Ok(digest) => {
+            let scan = tree.scan(DIGESTS, &Plan::default().checking([&digest]));
+            report.settle(
+                claim,
+                &Expected::from(digest),
+                scan.as_ref().map(|scan| scan.raw()),
+                |finding| {
+                    let changed =
+                        Finding::new(Code::DigestsChanged, "it was changed after signing");
+                    if finding.code() == Code::DigestMismatch { changed } else { finding }
+                        .at(place())
+                },
+            );
+        }
+        Err(finding) => _ = report.reject(claim, finding.about(SIGNATURE).at(place())),
+    }
+}
+
+/// The digest of digests.yaml that a signature file records.
+pub(crate) fn signed_digest(signature: &Value) -> Result<Digest, Finding> {
+    let text = signature.pointer("/data/digest").and_then(Value::as_str);
+    let text = text.ok_or_else(|| {
+        Finding::new(Code::SignatureInvalid, "what is signed has no `data.digest`")
+    })?;
+    text.parse().map_err(|error| Finding::bad_digest(text, &error))
+}
+
+struct Valid {
+    key: Key,
+    form: &'static str,
+    /// The members that the signature covers. No other may be believed.
+    signed: Value,
+}
+
+fn verify(
+    document: &Document,
+    pinned: &[Key],
+    yaml: &mut YamlReader<'_>,
+) -> Result<Valid, &'static str> {
+    /// Real files have one, and each costs an RSA operation for each form.
+    const MOST_CERTIFICATES: usize = 8;
+    let decode = |value: &Value| {
+        STANDARD.decode(value.as_str()?.split_whitespace().collect::<String>()).ok()
+    };
+    let mut rest = document.value().clone();
+    let signature = rest.as_object_mut().and_then(|members| members.remove("signature"));
+    let signature =
+        decode(&signature.ok_or("it has no `signature`")?).ok_or("`signature` is not base64")?;
+    let embedded = items(&rest, "/x509Certificates").iter().take(MOST_CERTIFICATES);
+    let embedded =
+        embedded.filter_map(|entry| Key::from_pem(&decode(entry.get("certificate")?)?).ok());
+    let keys: Vec<_> = embedded.chain(pinned.iter().cloned()).collect();
+    if keys.is_empty() {
+        return Err("it has no certificate that can be read");
+    }
+    let signer = |message: &[u8]| keys.iter().find(|key| key.signed(message, &signature)).cloned();
+
+    let mut json = go_json(&rest);
+    for form in ["json", "json-newline"] {
+        if let Some(key) = signer(&json) {
+            return Ok(Valid { key, form, signed: rest });
+        }
+        json.push(b'\n');
+    }
+    let text = document.text();
+    let before = text.find("\nsignature:").and_then(|newline| text.get(..=newline));
+    let in_yaml = before.and_then(|before| {
+        let key = signer(before.as_bytes())?;
+        Some(Valid {
+            key,
+            form: "yaml",
+            signed: yaml.read(SIGNATURE, before.as_bytes()).ok()?.value().clone(),
+        })
+    });
+    in_yaml.ok_or("the signature does not verify under the certificate beside it")
+}
+
+fn judge_key(
+    claim: Claim,
+    Valid { key, form, .. }: &Valid,
+    options: &Options,
+    report: &mut TargetReport,
+) {
+    let is_pinned = options.keys.iter().any(|pinned| pinned.fingerprint() == key.fingerprint());
+    let subject =
+        key.certificate.as_ref().map(|certificate| certificate.subject.chars().take(512).collect());
+    report.set_signer(Signer::new(
+        key.fingerprint().clone(),
+        key.owner(),
+        is_pinned,
+        subject,
+        form,
+    ));
+    let claim = claim.finding(key.fingerprint());
+    match options.keys.first().filter(|_| !is_pinned) {
+        Some(wanted) => {
+            let owner = key.owner().unwrap_or("another key");
+            let finding = Finding::new(
+                Code::KeyMismatch,
+                format!("the signature is valid, but under {owner}, which --key does not name"),
+            );
+            report.reject(claim.expecting(wanted.fingerprint()), finding);
+        }
+        None => {
+            if !is_pinned && key.owner().is_none() {
+                report.add(
+                    Finding::new(
+                        Code::KeyUnknown,
+                        "the signature is valid, but under a key that was not pinned",
+                    )
+                    .about(SIGNATURE),
+                );
+            }
+            report.accept(claim);
+        }
+    }
+    let now = options
+        .now
+        .and_then(|now| i64::try_from(now.duration_since(UNIX_EPOCH).ok()?.as_secs()).ok());
+    if let Some((_, date)) =
+        key.certificate.as_ref().map(|c| &c.expiry).filter(|expiry| Some(expiry.0) < now)
+    {
+        report.add(
+            Finding::new(Code::CertificateExpired, format!("its certificate expired on {date}"))
+                .about(SIGNATURE),
+        );
+    }
+}
