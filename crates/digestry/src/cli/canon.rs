@@ -1,0 +1,104 @@
+use std::path::Path;
+
+use digestry_canonical::{Document, Form};
+use digestry_report::{Code, Finding, quote};
+use digestry_source::{Context, Input, Plan, Tree};
+
+use super::{Stop, args::Canon, save::save, terminal::Terminal};
+use crate::{Verdict, run::stands_for, search};
+
+pub(super) fn run(args: &Canon, terminal: &Terminal) -> Result<Verdict, Stop> {
+    let (path, context) = (&args.target, args.work.options()?.context(false));
+    if args.write && !path.is_file() && path.exists() || args.write && path == Path::new("-") {
+        return Err(Stop::Usage("--write replaces a JSON file, and this is not one".into()));
+    }
+    let bytes = match open(path, &context).map_err(Stop::about(path))? {
+        Opened::Case(_) if args.write || args.form.is_some() => {
+            return Err(Stop::Usage(
+                "--write and --form are for JSON: a flattened CASE has one form and is no file"
+                    .into(),
+            ));
+        }
+        Opened::Case(tree) => digestry_case::flatten(&tree).map_err(Stop::about(path))?,
+        Opened::Json(bytes) => {
+            let canonical = json(path, &bytes, args.form, &context).map_err(Stop::about(path))?;
+            if let Some(rounding) = canonical.rounding.filter(|_| args.write) {
+                return Err(Stop::about(path)(rounding));
+            }
+            canonical.remarks.iter().for_each(|remark| terminal.note(remark));
+            canonical.bytes
+        }
+    };
+    if args.write { save([(path.as_path(), bytes.as_slice())]) } else { terminal.print(&bytes) }
+        .map(|()| Verdict::Pass)
+}
+
+/// What `canon` and `pin` work on.
+pub(super) enum Opened {
+    Json(Vec<u8>),
+    Case(Tree),
+}
+
+pub(super) fn open(path: &Path, context: &Context) -> Result<Opened, Finding> {
+    let path =
+        if search::file_name(path).ends_with(".yaml") { stands_for(path) } else { path.to_owned() };
+    let neither = |what: &str| {
+        Finding::new(Code::Unrecognised, format!("it is {what}"))
+            .with_help("Name a JSON file, or a CASE folder or archive.")
+    };
+    let roots = match path.is_dir() {
+        true => vec![Tree::folder(&path, context)?],
+        false => match Input::open(&path, &Plan::default(), context)? {
+            Input::Document(bytes) => return Ok(Opened::Json(bytes)),
+            Input::Archive(tree) => {
+                match tree.findings().into_iter().find(|finding| !finding.code().can_be_allowed()) {
+                    Some(fault) => return Err(fault),
+                    None => search::roots(&tree),
+                }
+            }
+            Input::Other(what) => return Err(neither(what)),
+            _ => Vec::new(),
+        },
+    };
+    match <[Tree; 1]>::try_from(roots) {
+        Ok([tree]) if digestry_case::is_case(&tree) => Ok(Opened::Case(tree)),
+        _ => Err(neither("not a CASE: it has no case.yaml")),
+    }
+}
+
+pub(super) struct Canonical {
+    pub(super) bytes: Vec<u8>,
+    pub(super) remarks: Vec<String>,
+    /// The error for a caller that must not lose a digit.
+    rounding: Option<Finding>,
+}
+
+pub(super) fn json(
+    path: &Path,
+    bytes: &[u8],
+    form: Option<Form>,
+    context: &Context,
+) -> Result<Canonical, Finding> {
+    let name = path.display().to_string();
+    let document = Document::saved_json(&name, bytes, context.limits())?;
+    let bytes = document.canonical(form.unwrap_or(Form::Jcs)).map_err(|refusal| {
+        Finding::new(Code::NotCanonical, refusal.to_string())
+            .with_help("Use --form jcs, or write the number as a string.")
+    })?;
+    let rounded = document.rounded_number().filter(|_| form != Some(Form::Olpc));
+    let differ = form.is_none().then(|| document.why_forms_differ()).flatten();
+    let remarks = [
+        differ.map(|why| format!("{name}: this is the JCS form (RFC 8785), and the forms differ: {why}. Choose with --form.")),
+        rounded.as_ref().map(|(number, place)| format!("warning: {name}:{}: RFC 8785 rounds {}", place.line(), quote(number))),
+    ];
+    let rounding = rounded.map(|(number, place)| {
+        let finding = Finding::new(
+            Code::NotCanonical,
+            format!("RFC 8785 would round {}, so the file was left as it is", quote(number)),
+        );
+        finding
+            .at(place)
+            .with_help("Write the number as a string, or use --form olpc, which keeps integers.")
+    });
+    Ok(Canonical { bytes, remarks: remarks.into_iter().flatten().collect(), rounding })
+}

@@ -1,0 +1,25 @@
+use anstyle::Style;
+
+use super::terminal::Terminal;
+use crate::{Code, render::Page};
+
+/// One code in full, or a line for each.
+pub(super) fn text(code: Option<Code>, terminal: &Terminal) -> String {
+    let (mut page, bold) = (Page::new(&terminal.out), Style::new().bold());
+    let Some(code) = code else {
+        Code::ALL.iter().for_each(|code| {
+            page.prose(code.name(), bold, &format!("({}) {}", code.effect(), code.meaning()))
+        });
+        return page.finish();
+    };
+    page.prose(code.name(), bold, &format!("({})", code.effect()));
+    for (heading, text) in [
+        ("What it means:", code.meaning()),
+        ("Why it matters:", code.why()),
+        ("How to mend it:", code.remedy()),
+    ] {
+        page.gap();
+        page.prose(heading, bold, text);
+    }
+    page.finish()
+}

@@ -1,0 +1,58 @@
+//! The only code that changes a file. Each is replaced whole or not at all, and keeps its mode.
+
+use std::{
+    fs,
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use tempfile::NamedTempFile;
+
+use super::Stop;
+use crate::search::{folder_of, identity};
+
+/// Writes every file beside its place first, so that a full disk changes none of them.
+pub(super) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) -> Result<(), Stop> {
+    let failed = |path: &Path, error: io::Error| {
+        Stop::Usage(format!("cannot write {}: {}", path.display(), error.kind()))
+    };
+    let mut staged = Vec::new();
+    for (path, bytes) in files {
+        staged.extend(
+            stage(path, bytes).map_err(|error| failed(path, error))?.map(|ready| (path, ready)),
+        );
+    }
+    for (path, (place, file)) in staged {
+        file.persist(place).map_err(|error| failed(path, error.error))?;
+    }
+    Ok(())
+}
+
+/// The file to replace and its new content, or `None` if nothing is left to do.
+fn stage(path: &Path, bytes: &[u8]) -> io::Result<Option<(PathBuf, NamedTempFile)>> {
+    let existing = fs::metadata(path).ok();
+    // A device such as /dev/stderr is written to, never replaced.
+    if existing.as_ref().is_some_and(|found| !found.is_file())
+        || path.starts_with("/dev/fd")
+        || path.starts_with("/dev/stdout")
+        || path.starts_with("/dev/stderr")
+    {
+        return fs::OpenOptions::new().append(true).open(path)?.write_all(bytes).map(|()| None);
+    }
+    if existing.as_ref().is_some_and(|found| found.len() == bytes.len() as u64)
+        && fs::read(path).is_ok_and(|old| old == bytes)
+    {
+        return Ok(None);
+    }
+    // A link stays a link, and what it leads to is replaced.
+    let place = identity(path);
+    let create = |name: &Path| fs::File::create_new(name);
+    let mut file =
+        tempfile::Builder::new().prefix(".digestry-").make_in(folder_of(&place), create)?;
+    if let Some(existing) = existing {
+        file.as_file().set_permissions(existing.permissions())?;
+    }
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    Ok(Some((place, file)))
+}

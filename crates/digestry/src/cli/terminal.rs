@@ -1,0 +1,70 @@
+//! Results to standard output and remarks to standard error, in colour only on a terminal.
+
+use std::io::{self, ErrorKind, Write};
+
+use anstream::AutoStream;
+use clap::ColorChoice;
+use digestry_report::Finding;
+use terminal_size::terminal_size_of;
+
+use super::Stop;
+use crate::render::{Page, Style, write_finding};
+
+pub(super) struct Terminal {
+    pub(super) out: Style,
+    err: Style,
+}
+
+impl Terminal {
+    pub(super) fn new(choice: ColorChoice) -> Self {
+        // The automatic choice follows NO_COLOR, CLICOLOR and TERM.
+        let style = |automatic, size: Option<(terminal_size::Width, _)>| Style {
+            colour: choice == ColorChoice::Always
+                || choice == ColorChoice::Auto && automatic != anstream::ColorChoice::Never,
+            width: size.map(|(width, _)| usize::from(width.0)),
+            ..Style::default()
+        };
+        Self {
+            out: style(AutoStream::choice(&io::stdout()), terminal_size_of(io::stdout())),
+            err: style(AutoStream::choice(&io::stderr()), terminal_size_of(io::stderr())),
+        }
+    }
+
+    /// A reader that has seen enough and closed the pipe does not change the exit code.
+    pub(super) fn print(&self, bytes: &[u8]) -> Result<(), Stop> {
+        let mut out = io::stdout().lock();
+        match out.write_all(bytes).and_then(|()| out.flush()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(Stop::Usage(format!("cannot write the output: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn error(&self, message: &str) {
+        self.tell(|page| {
+            page.prose("error:", anstyle::AnsiColor::Red.on_default().bold(), message)
+        });
+    }
+
+    /// A remark, which is a warning if it starts as one.
+    pub(super) fn note(&self, message: &str) {
+        self.tell(|page| match message.strip_prefix("warning: ") {
+            Some(warning) => {
+                page.prose("warning:", anstyle::AnsiColor::Yellow.on_default().bold(), warning)
+            }
+            None => page.prose("note:", anstyle::AnsiColor::Cyan.on_default(), message),
+        });
+    }
+
+    pub(super) fn finding(&self, finding: &Finding) {
+        self.tell(|page| write_finding(page, finding, true));
+    }
+
+    fn tell(&self, write: impl FnOnce(&mut Page)) {
+        let mut page = Page::new(&self.err);
+        write(&mut page);
+        // There is nowhere left to report a failure to.
+        _ = io::stderr().write_all(page.finish().as_bytes());
+    }
+}

@@ -1,0 +1,47 @@
+//! Checks that every byte of a CNAB bundle, an IBM CASE, an OCI image or a release with a
+//! `SHA256SUMS` is what its digest says, and reports what was not proven.
+//!
+//! A release gate for an xtask:
+//!
+//! ```
+//! use digestry::{Options, Requirement};
+//!
+//! # std::env::set_current_dir("../../testdata/sound")?;
+//! let options = Options::default().strict(true).require(Requirement::Coverage);
+//! let report = digestry::check(["release"], &options)?;
+//! print!("{report}");
+//! for target in report.targets() {
+//!     println!("{}: {} claims", target.target(), target.claims().len());
+//! }
+//! report.ensure_pass()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Features
+//!
+//! - `cli` (default): the `digestry` command. It turns on `registry`.
+//! - `registry`: `docker://` targets, [`Options::online`] and mirrors. Without it no HTTP client is
+//!   compiled, and asking for any of those is an [`Error`].
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod options;
+mod render;
+mod report;
+mod run;
+mod search;
+mod sources;
+mod sums;
+
+pub use digestry_digest::{Algorithm, Digest, Limit, Limits};
+pub use digestry_oci::{Level, Platform};
+pub use digestry_report::{
+    Claim, ClaimKind, Code, Content, DigestKind, Finding, Kind, Location, Requirement, Severity,
+    Signer, Status, TargetReport, Verdict,
+};
+pub use digestry_source::Progress;
+pub use options::{Error, Options};
+pub use render::Format;
+pub use report::{NotPassed, Report};
+pub use run::check;

@@ -1,0 +1,5 @@
+//! The `digestry` command.
+
+fn main() -> std::process::ExitCode {
+    digestry::cli::main()
+}

@@ -1,0 +1,219 @@
+use std::{
+    num::NonZero,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use digestry_digest::{Digest, Limits};
+use digestry_oci::{Level, Platform, Scope};
+use digestry_report::{CannotAllow, Code, Finding, Kind, Policy, Requirement};
+use digestry_source::{Context, Progress};
+use serde::{Serialize, Serializer};
+
+/// How to check. Each method is the flag of the same name, and the default is a full check offline.
+///
+/// A report records its options, but for those that cannot change a result.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Options {
+    pub(crate) kind: Option<Kind>,
+    pub(crate) exclude: Vec<String>,
+    pub(crate) expect: Option<Digest>,
+    #[serde(serialize_with = "as_text")]
+    pub(crate) with: Vec<PathBuf>,
+    pub(crate) online: bool,
+    #[serde(rename = "mirror")]
+    pub(crate) mirrors: Vec<(String, String)>,
+    #[serde(rename = "relocation_map", serialize_with = "as_text")]
+    pub(crate) relocation_maps: Vec<PathBuf>,
+    #[serde(flatten)]
+    pub(crate) scope: Scope,
+    pub(crate) plain_http: bool,
+    #[serde(rename = "ca_file", serialize_with = "as_text")]
+    pub(crate) ca_files: Vec<PathBuf>,
+    #[serde(rename = "key", serialize_with = "as_text")]
+    pub(crate) keys: Vec<PathBuf>,
+    pub(crate) no_skip: bool,
+    #[serde(flatten)]
+    pub(crate) policy: Policy,
+    pub(crate) limits: Limits,
+    #[serde(skip)]
+    pub(crate) cannot_allow: Option<CannotAllow>,
+    #[serde(skip)]
+    pub(crate) timeout: Option<Duration>,
+    #[serde(skip)]
+    jobs: Option<NonZero<usize>>,
+    #[serde(skip)]
+    progress: Progress,
+}
+
+fn as_text<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+}
+
+impl Options {
+    /// Takes a named file for this kind, and has a search find only this kind.
+    pub fn kind(mut self, kind: Kind) -> Self {
+        self.kind = Some(kind);
+        self
+    }
+
+    /// Leaves out of a search what matches a glob, by its name or its path below the folder.
+    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+        self.exclude.push(glob.into());
+        self
+    }
+
+    /// Requires the one target to have a digest that came through a trusted channel.
+    pub fn expect(mut self, digest: Digest) -> Self {
+        self.expect = Some(digest);
+        self
+    }
+
+    /// Adds local content for outside claims: a layout, an archive, a file or a folder of them.
+    pub fn with(mut self, path: impl AsRef<Path>) -> Self {
+        self.with.push(path.as_ref().into());
+        self
+    }
+
+    /// Also reads the registries that documents name.
+    pub fn online(mut self, online: bool) -> Self {
+        self.online = online;
+        self
+    }
+
+    /// Reads the registry or repository prefix `from` at `to`.
+    pub fn mirror(mut self, from: impl Into<String>, to: impl Into<String>) -> Self {
+        self.mirrors.push((from.into(), to.into()));
+        self
+    }
+
+    /// Reads images where a CNAB relocation map or an images-mapping.txt has moved them.
+    pub fn relocation_map(mut self, path: impl AsRef<Path>) -> Self {
+        self.relocation_maps.push(path.as_ref().into());
+        self
+    }
+
+    /// Reads only this platform of an index.
+    pub fn platform(mut self, platform: Platform) -> Self {
+        self.scope.platform = Some(platform);
+        self
+    }
+
+    /// Sets how deep images are read.
+    pub fn level(mut self, level: Level) -> Self {
+        self.scope.level = level;
+        self
+    }
+
+    /// Speaks HTTP to registries, without TLS.
+    pub fn plain_http(mut self, plain_http: bool) -> Self {
+        self.plain_http = plain_http;
+        self
+    }
+
+    /// Trusts the certificates of a PEM file beside the system's.
+    pub fn ca_file(mut self, path: impl AsRef<Path>) -> Self {
+        self.ca_files.push(path.as_ref().into());
+        self
+    }
+
+    /// Sets how long a registry may stay silent.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// Requires CASEs to be signed by this key or another that is given: a PEM file, or `sha256:HEX`.
+    pub fn key(mut self, file_or_fingerprint: impl AsRef<Path>) -> Self {
+        self.keys.push(file_or_fingerprint.as_ref().into());
+        self
+    }
+
+    /// Evaluates the entries of a CASE that are marked `skip`.
+    pub fn no_skip(mut self, no_skip: bool) -> Self {
+        self.no_skip = no_skip;
+        self
+    }
+
+    /// Makes warnings errors.
+    pub fn strict(mut self, strict: bool) -> Self {
+        self.policy.set_strict(strict);
+        self
+    }
+
+    /// Makes a target inconclusive unless it meets the requirement.
+    pub fn require(mut self, requirement: Requirement) -> Self {
+        self.policy.require(requirement);
+        self
+    }
+
+    /// Makes findings with this code notes. [`check`](crate::check) refuses a code that would pass
+    /// wrong or unread content.
+    pub fn allow(mut self, code: Code) -> Self {
+        self.cannot_allow = self.cannot_allow.or(self.policy.allow(code).err());
+        self
+    }
+
+    /// Makes findings with this code errors.
+    pub fn deny(mut self, code: Code) -> Self {
+        self.policy.deny(code);
+        self
+    }
+
+    /// Replaces the limits on untrusted input.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
+    /// Works on this many things at once, in place of one for each core.
+    pub fn jobs(mut self, jobs: NonZero<usize>) -> Self {
+        self.jobs = Some(jobs);
+        self
+    }
+
+    /// Counts the bytes read in `progress`, of which another thread may watch a clone.
+    pub fn progress(mut self, progress: Progress) -> Self {
+        self.progress = progress;
+        self
+    }
+
+    /// Whether the claims of documents may be settled over the network.
+    pub(crate) fn names_registries(&self) -> bool {
+        self.online || !self.mirrors.is_empty() || !self.relocation_maps.is_empty()
+    }
+
+    pub(crate) fn context(&self, uses_network: bool) -> Context {
+        /// A download mostly waits, so even a small machine runs several.
+        const FEWEST_DOWNLOADS: Option<NonZero<usize>> = NonZero::new(4);
+        let for_network = std::thread::available_parallelism()
+            .ok()
+            .max(FEWEST_DOWNLOADS)
+            .filter(|_| uses_network);
+        Context::new(self.limits.clone(), self.jobs.or(for_network), self.progress.clone())
+    }
+}
+
+/// Options that cannot be used, so that nothing was checked. What is wrong with a target is in its report.
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+impl Error {
+    pub(crate) fn new(message: impl ToString) -> Self {
+        Self(message.to_string())
+    }
+
+    /// The file that a flag names cannot be used.
+    pub(crate) fn in_file(flag: &str, path: &Path, finding: &Finding) -> Self {
+        let line = finding.location().map(|place| format!(":{}", place.line())).unwrap_or_default();
+        Self(format!("{flag} {}{line}: {}", path.display(), finding.message()))
+    }
+}
+
+/// `main` prints the error of a `?` this way.
+impl std::fmt::Debug for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}

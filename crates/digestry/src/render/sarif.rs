@@ -1,0 +1,104 @@
+//! SARIF 2.1.0, with the rules and places that code scanning needs.
+
+use std::{collections::BTreeSet, fmt::Write, path::Path};
+
+use digestry_report::{Code, Finding, Severity, TargetReport, Verdict};
+use serde_json::{Value, json};
+
+use super::{
+    escape,
+    finding::{describe, is_obstacle, position},
+};
+use crate::Report;
+
+pub(super) fn render(report: &Report) -> String {
+    let findings = || {
+        report
+            .targets()
+            .iter()
+            .flat_map(|target| target.findings().iter().map(move |finding| (target, finding)))
+    };
+    let codes = Vec::from_iter(BTreeSet::from_iter(findings().map(|(_, finding)| finding.code())));
+    let results: Vec<_> =
+        findings().map(|(target, finding)| result(target, finding, &codes)).collect();
+    let is_complete = report.verdict() != Verdict::Inconclusive;
+    super::json::pretty(&json!({
+        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
+        "version": "2.1.0",
+        "runs": [{
+            "tool": {"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": Vec::from_iter(codes.iter().copied().map(rule))}},
+            "invocations": [{"executionSuccessful": is_complete}],
+            "columnKind": "unicodeCodePoints",
+            "results": results,
+            "properties": {"verdict": report.verdict()},
+        }],
+    }))
+}
+
+fn rule(code: Code) -> Value {
+    json!({
+        "id": code,
+        "shortDescription": {"text": code.meaning()},
+        "fullDescription": {"text": format!("{} {}", code.meaning(), code.why())},
+        "help": {"text": code.remedy()},
+        "defaultConfiguration": {"level": if code.is_inconclusive() { Severity::Error } else { code.severity() }},
+    })
+}
+
+fn result(target: &TargetReport, finding: &Finding, codes: &[Code]) -> Value {
+    let (path, place) = (Path::new(target.target()), finding.location());
+    // A place inside an archive or a registry is no line of any file, so it goes into the message.
+    let file = place.and_then(|place| {
+        let is_target_itself = path.file_name().is_some_and(|name| name == place.file());
+        if is_target_itself {
+            Some(path.to_owned())
+        } else {
+            Some(path.join(place.file())).filter(|inner| inner.is_file())
+        }
+    });
+    let (line, column) =
+        place.filter(|_| file.is_some()).map_or((1, 1), |place| (place.line(), place.column()));
+
+    let mut text = finding.to_string();
+    text.extend(place.filter(|_| file.is_none()).map(|place| format!(" ({})", position(place))));
+    text.extend((!finding.items().is_empty()).then(|| format!(": {}", finding.items().join(", "))));
+    for (label, content) in [("Expected", finding.expected()), ("Actual", finding.actual())] {
+        text.extend(content.map(|content| format!(". {label}: {}", describe(content))));
+    }
+    json!({
+        "ruleId": finding.code(),
+        "ruleIndex": codes.binary_search(&finding.code()).unwrap_or_default(),
+        // What could not be checked stops a gate as an error does.
+        "level": if is_obstacle(finding) { Severity::Error } else { finding.severity() },
+        "message": {"text": literal(&format!("{text}. {}", finding.help()))},
+        "locations": [{"physicalLocation": {
+            "artifactLocation": {"uri": uri(file.as_deref().unwrap_or(path))},
+            "region": {"startLine": line, "startColumn": column},
+        }}],
+    })
+}
+
+/// In a SARIF message, brackets make a link and braces a placeholder.
+fn literal(text: &str) -> String {
+    escape(text)
+        .replace('\\', "\\\\")
+        .replace('[', "\\[")
+        .replace(']', "\\]")
+        .replace('{', "{{")
+        .replace('}', "}}")
+}
+
+/// Code scanning matches paths relative to the checkout, which is the current folder.
+fn uri(path: &Path) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    let relative = path.strip_prefix(here).or(path.strip_prefix(".")).unwrap_or(path);
+    let mut uri = String::from(if relative.is_absolute() { "file://" } else { "" });
+    for &byte in relative.as_os_str().as_encoded_bytes() {
+        match byte {
+            _ if std::path::is_separator(byte.into()) => uri.push('/'),
+            _ if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) => uri.push(byte.into()),
+            _ => _ = write!(uri, "%{byte:02X}"),
+        }
+    }
+    if uri.is_empty() { ".".into() } else { uri }
+}

@@ -1,0 +1,200 @@
+//! What stands after the findings: a line for each target, or a table, and the total.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use digestry_report::{ClaimKind, Code, DigestKind, Kind, Status, TargetReport, Verdict, count};
+
+use super::page::{BOLD, CYAN, Page, verdict_lead};
+use crate::Report;
+
+const STATUSES: [Status; 4] =
+    [Status::Failed, Status::Verified, Status::Skipped, Status::Unchecked];
+
+/// The values that a person takes away: the key, and the digest to sign or pin.
+pub(super) fn values(page: &mut Page, target: &TargetReport) {
+    if let Some(signer) = target.signer() {
+        page.prose("key", CYAN, signer.key().as_str());
+        signer
+            .claimed_subject()
+            .inspect(|subject| page.prose("subject (a claim only):", CYAN, subject));
+    }
+    let digest = |kind| target.digest(kind).map(|digest| digest.as_str());
+    let (root, file) = (digest(DigestKind::Root), digest(DigestKind::File));
+    match target.kind() {
+        Kind::Cnab if target.has(Code::NotCanonical) || target.has(Code::FormsDiffer) => {
+            for (label, kind) in [("jcs ", DigestKind::Jcs), ("olpc", DigestKind::Olpc)] {
+                digest(kind).inspect(|digest| page.prose(label, CYAN, digest));
+            }
+        }
+        Kind::Oci => _ = root.inspect(|root| page.prose("root", CYAN, root)),
+        _ => {}
+    }
+    // A thick bundle is signed as it is. A bundle.json that is not canonical must not be.
+    let is_signable = target.kind() == Kind::Cnab
+        && target.verdict() == Verdict::Pass
+        && !target.has(Code::NotCanonical);
+    root.or(file)
+        .filter(|_| is_signable)
+        .inspect(|digest| page.prose("digest to sign:", CYAN, digest));
+}
+
+pub(super) fn line(page: &mut Page, target: &TargetReport) {
+    let (lead, paint) = verdict_lead(target.verdict());
+    page.prose(&lead, paint, &sentence(target));
+}
+
+/// `shop.tgz (CASE shop 1.2.0, unsigned): 31 verified, 14 unchecked (images: use --online)`.
+pub(super) fn sentence(target: &TargetReport) -> String {
+    let kind = match target.kind() {
+        Kind::Cnab => Some("CNAB bundle"),
+        Kind::Case => Some("CASE"),
+        Kind::Oci => Some("OCI"),
+        Kind::Sums => Some("checksums"),
+        Kind::Collection => Some("folder"),
+        _ => None,
+    };
+    let signature = signature(target).map(|signature| format!(", {signature}")).unwrap_or_default();
+    let what =
+        kind.into_iter().chain(target.name()).chain(target.version()).collect::<Vec<_>>().join(" ");
+    let what = if what.is_empty() { what } else { format!(" ({what}{signature})") };
+
+    let errors = target
+        .findings()
+        .iter()
+        .filter(|finding| finding.severity() == digestry_report::Severity::Error)
+        .count();
+    let mut parts =
+        Vec::from_iter((errors > target.count(Status::Failed)).then(|| count(errors, "error")));
+    for status in STATUSES.into_iter().filter(|&status| target.count(status) > 0) {
+        let advice = if status == Status::Unchecked { advice(target) } else { String::new() };
+        parts.push(format!("{} {status}{advice}", target.count(status)));
+    }
+    parts.extend(
+        (!target.uncovered().is_empty())
+            .then(|| format!("{} uncovered", count(target.uncovered().len(), "file"))),
+    );
+    let counts = if parts.is_empty() { "no claims checked".into() } else { parts.join(", ") };
+    format!("{}{what}: {counts}", target.target())
+}
+
+/// The reasons that are short advice. A long one is a finding's message, which stands above.
+fn advice(target: &TargetReport) -> String {
+    let unchecked = target.claims().iter().filter(|claim| claim.status() == Status::Unchecked);
+    let reasons = BTreeSet::from_iter(
+        unchecked.filter_map(|claim| claim.reason()).filter(|reason| reason.len() <= 42),
+    );
+    if reasons.is_empty() || reasons.len() > 3 {
+        String::new()
+    } else {
+        format!(" ({})", Vec::from_iter(reasons).join("; "))
+    }
+}
+
+fn signature(target: &TargetReport) -> Option<String> {
+    let is_unsigned = target.has(Code::SignatureMissing)
+        || target.claims().iter().all(|claim| claim.kind() != ClaimKind::Signature);
+    let signed = match target.signer() {
+        // An archive that breaks off may have lost its signature.
+        _ if target.kind() != Kind::Case
+            || target.claims().is_empty() && target.digest(DigestKind::Case).is_none() =>
+        {
+            return None;
+        }
+        None => return Some(if is_unsigned { "unsigned" } else { "signature not valid" }.into()),
+        Some(signer) => {
+            let short = signer.key().as_str().get(..19).unwrap_or_default();
+            match (signer.key_name(), signer.is_pinned()) {
+                (Some(name), true) => format!("signed by {name}, pinned"),
+                (Some(name), false) => format!("signed by {name}"),
+                (None, true) => format!("signed by pinned key {short}"),
+                (None, false) => format!("signed by unpinned key {short}"),
+            }
+        }
+    };
+    Some(if target.has(Code::DigestsChanged) {
+        format!("changed since it was {signed}")
+    } else {
+        signed
+    })
+}
+
+pub(super) fn table(page: &mut Page, targets: &[&TargetReport]) {
+    let signer = |target: &TargetReport| match (target.signer(), signature(target)) {
+        (_, None) => "",
+        (Some(_), _) if target.has(Code::DigestsChanged) => "stale",
+        (Some(signer), _) if signer.is_pinned() => "pinned",
+        (Some(signer), _) => {
+            if signer.key_name().is_some() {
+                "IBM"
+            } else {
+                "other"
+            }
+        }
+        (None, Some(word)) => {
+            if word == "unsigned" {
+                "none"
+            } else {
+                "bad"
+            }
+        }
+    };
+    let room = page.style.width.map_or(usize::MAX, |width| width.saturating_sub(35).max(24));
+    page.row(
+        &format!("{:6} {:>4} {:>4} {:>4} {:>5} {:6}", "", "fail", "ok", "skip", "unchk", "signer"),
+        BOLD,
+        "target",
+    );
+    for target in targets {
+        let (lead, paint) = verdict_lead(target.verdict());
+        let [failed, verified, skipped, unchecked] = STATUSES.map(|status| {
+            Some(target.count(status)).filter(|&n| n > 0).map_or("-".into(), |n| n.to_string())
+        });
+        let cut = target.target().chars().count().saturating_sub(room);
+        let name: String = if cut > 0 {
+            "…".chars().chain(target.target().chars().skip(cut + 1)).collect()
+        } else {
+            target.target().into()
+        };
+        let lead = if lead.len() > 6 { "INCONC" } else { &lead };
+        page.row(
+            &format!("{lead:6}"),
+            paint,
+            &format!(
+                "{failed:>4} {verified:>4} {skipped:>4} {unchecked:>5} {:6} {name}",
+                signer(target)
+            ),
+        );
+    }
+}
+
+pub(super) fn total(page: &mut Page, report: &Report) {
+    let with =
+        |verdict| report.targets().iter().filter(|target| target.verdict() == verdict).count();
+    let verdicts = [
+        (Verdict::Fail, "failed"),
+        (Verdict::Inconclusive, "inconclusive"),
+        (Verdict::Pass, "passed"),
+    ];
+    let verdicts: Vec<_> = verdicts
+        .into_iter()
+        .filter(|(verdict, _)| with(*verdict) > 0)
+        .map(|(verdict, word)| format!("{} {word}", with(verdict)))
+        .collect();
+    let mut text = format!("{}: {}.", count(report.targets().len(), "target"), verdicts.join(", "));
+    for (what, totals) in
+        [("Claims", report.claim_totals()), ("Distinct images", report.image_totals())]
+    {
+        text.extend(counts(&totals).map(|counts| format!(" {what}: {counts}.")));
+    }
+    let uncovered = report.targets().iter().map(|target| target.uncovered().len()).sum();
+    text.extend((uncovered > 0).then(|| format!(" {} uncovered.", count(uncovered, "file"))));
+    let (lead, paint) = verdict_lead(report.verdict());
+    page.prose(&lead, paint, &text);
+}
+
+fn counts(totals: &BTreeMap<Status, usize>) -> Option<String> {
+    let parts = STATUSES.iter().filter_map(|status| {
+        totals.get(status).filter(|&&total| total > 0).map(|total| format!("{total} {status}"))
+    });
+    Some(parts.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
+}

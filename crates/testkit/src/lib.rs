@@ -1,0 +1,34 @@
+//! Builds bundles, CASEs, images and registries for digestry's tests, its xtask and `testdata/`.
+//!
+//! It uses none of digestry's crates, so that what it expects does not come from the code under test.
+//! It panics on any trouble, as a test would.
+//!
+//! ```
+//! let (files, root) = digestry_testkit::image::simple();
+//! assert_eq!(digestry_testkit::sha256(files.get(&root.path())), root.digest);
+//! ```
+
+pub mod bundle;
+pub mod case;
+mod files;
+pub mod fixtures;
+pub mod image;
+pub mod server;
+pub mod signer;
+
+pub use files::{Files, Tar, gzip, zstd};
+use sha2::{Digest, Sha256, Sha512};
+
+/// `sha256:` and the digest of the bytes.
+pub fn sha256(bytes: impl AsRef<[u8]>) -> String {
+    format!("sha256:{}", hex(&Sha256::digest(bytes)))
+}
+
+/// `sha512:` and the digest of the bytes.
+pub fn sha512(bytes: impl AsRef<[u8]>) -> String {
+    format!("sha512:{}", hex(&Sha512::digest(bytes)))
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}

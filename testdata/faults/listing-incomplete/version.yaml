@@ -1,0 +1,3 @@
+case:
+  name: hello
+  version: 1.0.0

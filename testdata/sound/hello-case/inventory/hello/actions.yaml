@@ -1,0 +1,2 @@
+actions:
+  actionDefs: {}

@@ -1,0 +1,2 @@
+inventory:
+  k8sScope: namespace

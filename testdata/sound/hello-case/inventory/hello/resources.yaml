@@ -1,0 +1,5 @@
+resources:
+  resourceDefs:
+    files:
+    - ref: install.sh
+      mediaType: text/x-sh

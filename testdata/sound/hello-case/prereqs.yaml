@@ -1,0 +1,2 @@
+prereqs:
+  prereqDefs: {}

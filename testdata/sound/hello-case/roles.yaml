@@ -1,0 +1,2 @@
+roles:
+  roleDefs: {}
