@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use digestry_digest::{Algorithm, Digest, Limit, Measurement};
+use digestry_digest::{Algorithm, Digest, Limit, LimitExceeded, Limits, Measurement};
 use digestry_report::{Code, Finding};
 
 use crate::{
@@ -151,20 +151,15 @@ pub(crate) fn scan_counting(
 
 /// The finding for an error from a decoder: what it carries, or else damage of the given kind.
 pub(crate) fn damage(error: io::Error, code: Code) -> Finding {
-    let message = match error.kind() {
-        io::ErrorKind::UnexpectedEof => "it is cut short".to_owned(),
-        _ => format!("it is damaged: {error}"),
-    };
-    let carried = Finding::from(error);
-    if carried.code() == Code::Unreadable { Finding::new(code, message) } else { carried }
+    match error.get_ref() {
+        Some(inner) if inner.is::<Finding>() || inner.is::<LimitExceeded>() => error.into(),
+        _ if error.kind() == io::ErrorKind::UnexpectedEof => Finding::new(code, "it is cut short"),
+        _ => Finding::new(code, format!("it is damaged: {error}")),
+    }
 }
 
 /// The most that a compressed stream of this size may expand to, checked against `produced`.
-pub(crate) fn check_expansion(
-    produced: u64,
-    size: u64,
-    limits: &digestry_digest::Limits,
-) -> io::Result<()> {
+pub(crate) fn check_expansion(produced: u64, size: u64, limits: &Limits) -> io::Result<()> {
     if produced > size.saturating_mul(limits.get(Limit::ExpansionRatio)) {
         limits.check(Limit::ExpansionBytes, produced).map_err(io::Error::other)?;
     }

@@ -237,3 +237,21 @@ pub fn saved() -> (Files, String) {
         id,
     )
 }
+
+/// A schema 1 manifest of one layer with a JWS signature block, and the payload that its digest is over.
+pub fn schema1(layer_digest: &str) -> (String, String) {
+    let head =
+        format!(r#"{{"schemaVersion":1,"name":"app","fsLayers":[{{"blobSum":"{layer_digest}"}}]"#);
+    let url_safe = |text: String| {
+        crate::base64(text).trim_end_matches('=').replace('+', "-").replace('/', "_")
+    };
+    let protected = url_safe(
+        json!({"formatLength": head.len(), "formatTail": url_safe("}".into())}).to_string(),
+    );
+    (
+        format!(
+            r#"{head},"signatures":[{{"protected":"{protected}","signature":"unverified"}}]}}"#
+        ),
+        format!("{head}}}"),
+    )
+}

@@ -32,3 +32,8 @@ pub fn sha512(bytes: impl AsRef<[u8]>) -> String {
 fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
+
+/// The bytes in standard base64.
+pub fn base64(bytes: impl AsRef<[u8]>) -> String {
+    ::base64::Engine::encode(&::base64::engine::general_purpose::STANDARD, bytes)
+}

@@ -2,7 +2,6 @@
 
 use std::sync::LazyLock;
 
-use base64::{Engine, engine::general_purpose::STANDARD};
 use rand_chacha::{ChaCha8Rng, rand_core::SeedableRng};
 use rcgen::{CertificateParams, DnType, KeyPair, PKCS_RSA_SHA256, date_time_ymd};
 use rsa::{
@@ -12,7 +11,7 @@ use rsa::{
 };
 use serde_json::json;
 
-use crate::{Files, sha256};
+use crate::{Files, base64, sha256};
 
 /// The publisher.
 pub static PUBLISHER: LazyLock<Signer> = LazyLock::new(|| Signer::new(1));
@@ -71,7 +70,7 @@ impl Signer {
         let signed = json!({
             "headers": {"alg": "sha256", "version": "1.0.0"},
             "data": {"digest": sha256(case.get("digests.yaml"))},
-            "x509Certificates": [{"certificate": STANDARD.encode(&self.certificate), "chain": ""}],
+            "x509Certificates": [{"certificate": base64(&self.certificate), "chain": ""}],
         });
         let yaml = serde_yaml::to_string(&signed).unwrap();
         let message = match form {
@@ -81,6 +80,6 @@ impl Signer {
         };
         let signature =
             self.key.sign(Pkcs1v15Sign::new::<Sha256>(), &Sha256::digest(message)).unwrap();
-        case.with("signature.yaml", format!("{yaml}signature: {}\n", STANDARD.encode(signature)))
+        case.with("signature.yaml", format!("{yaml}signature: {}\n", base64(signature)))
     }
 }

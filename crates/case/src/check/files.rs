@@ -55,7 +55,19 @@ impl<'a> Checker<'a> {
         let keyed = members.filter(|(key, value)| {
             !is_own_field(key, value) && optional(Some(licenses), key).is_some()
         });
-        let keyed = keyed.map(|(key, entry)| (entry, license_path(self.documents, key)));
+        let mut keyed: Vec<_> = keyed.collect();
+        // Without case.yaml there is no telling which file a key stands for.
+        if let Err(fault) = self.documents.get("case.yaml") {
+            for (key, entry) in keyed.drain(..) {
+                self.take(entry);
+                self.audit.report.leave_unchecked(
+                    Claim::new(ClaimKind::File, format!("licence {key}")),
+                    fault.to_string(),
+                );
+            }
+        }
+        let keyed =
+            keyed.into_iter().map(|(key, entry)| (entry, license_path(self.documents, key)));
         is_entry.then(|| (licenses, Ok("LICENSE".to_owned()))).into_iter().chain(keyed).collect()
     }
 

@@ -17,7 +17,8 @@ pub(super) fn check(
     report: &mut TargetReport,
 ) {
     let listed = saved.images.iter().flat_map(|image| image.layers.iter().chain([&image.config]));
-    let listed: HashSet<_> = listed.flat_map(|path| [path.clone(), tree.follow(path)]).collect();
+    let linked: HashSet<_> = listed.clone().map(|path| tree.follow(path)).collect();
+    let listed: HashSet<_> = listed.map(String::as_str).collect();
     let (mut strays, mut rest) = (Vec::new(), Vec::new());
     for (name, _) in tree.entries() {
         match digest_of_path(name) {
@@ -25,7 +26,7 @@ pub(super) fn check(
             Some(Ok(digest)) if !listed.contains(name) => {
                 strays.push((name, tree.follow(name), digest));
             }
-            _ if listed.contains(&tree.follow(name)) || is_bookkeeping(name, saved) => {}
+            _ if linked.contains(&tree.follow(name)) || is_bookkeeping(name, saved) => {}
             Some(Err(misnamed)) if !tree.is_litter(name) => {
                 let help = "A file below blobs/ must be named by its digest. Remove it, or copy the layout again.";
                 report.reject(Claim::new(ClaimKind::Blob, name), misnamed.with_help(help));

@@ -121,6 +121,12 @@ impl<'a> Judge<'a> {
         let worst = statuses.iter().copied().filter(|&status| status != Status::Skipped).max();
         match (worst, &self.walk.scope.platform) {
             (Some(status), _) => status,
+            // Each index below has said so already.
+            (None, Some(_))
+                if entries.iter().flatten().any(selection(entries, self.walk.scope)) =>
+            {
+                Status::Skipped
+            }
             (None, Some(wanted)) if !entries.is_empty() => {
                 let platforms =
                     entries.iter().flatten().filter_map(|entry| entry.platform.as_ref());

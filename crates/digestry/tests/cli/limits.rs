@@ -1,0 +1,176 @@
+//! Input past a limit is inconclusive, and the message names the flag.
+
+use digestry::Limit;
+use digestry_testkit::{
+    Files, bundle, case, gzip,
+    image::{self, GZIP, Layout, Sample},
+    zstd,
+};
+use serde_json::json;
+
+use crate::support::{Checked, Sandbox, check_file};
+
+/// Checks with the default limits, and on Linux with 512 MiB of address space.
+fn check_capped(archive: impl AsRef<[u8]>) -> Checked {
+    let sandbox = Sandbox::new(&Files::one("input", archive));
+    match cfg!(target_os = "linux") {
+        true => {
+            sandbox.shell("ulimit -v 524288; digestry check input --format json --jobs 2").report()
+        }
+        false => sandbox.check("input"),
+    }
+}
+
+#[track_caller]
+fn stopped(checked: Checked, limit: &str) {
+    checked.is_stopped_by("limit-exceeded", &format!("--limit {limit}="));
+}
+
+fn with_roles(yaml: String) -> Vec<u8> {
+    case::sound().with("roles.yaml", yaml).tgz()
+}
+
+#[test]
+fn each_limit_stops_a_sound_target_when_it_is_low_enough() {
+    let (case, image, bundle) = (
+        case::sound().tgz(),
+        Sample::sound().files.tar(),
+        bundle::sound().to_string().into_bytes(),
+    );
+    let long_name = case::sound().with(&"n".repeat(3000), "").tgz();
+    let big_window = zstd(case::sound().with("large", vec![7; 4 << 20]).tar());
+    for limit in Limit::ALL {
+        let (target, flags) = match limit {
+            Limit::DocumentBytes | Limit::Nesting | Limit::JsonNodes | Limit::SchemaSteps => {
+                (&bundle, "")
+            }
+            Limit::HeldBytes | Limit::YamlNodes | Limit::YamlBytes | Limit::Entries => (&case, ""),
+            Limit::NameBytes | Limit::HeaderBytes => (&long_name, ""),
+            Limit::IndexDepth | Limit::GraphNodes => (&image, ""),
+            Limit::ExpansionBytes => (&image, "--limit expansion-ratio=1"),
+            Limit::ZstdWindow => (&big_window, ""),
+            // The first decides only with `expansion-bytes`, below. The second takes a registry, and is tested with schema 1.
+            Limit::ExpansionRatio | Limit::UnsizedBytes => continue,
+            other => panic!("{other:?} has no test"),
+        };
+        check_file("input", target, flags).passes();
+        stopped(
+            check_file("input", target, &format!("{flags} --limit {}=0", limit.name())),
+            limit.name(),
+        );
+    }
+}
+
+#[test]
+fn a_stream_may_expand_to_the_greater_of_the_two_bounds() {
+    let mut layout = Layout::default();
+    let image = layout.image("zeros", "amd64", &[(GZIP, vec![0; 4 << 20])]);
+    let layer_bomb = layout.finish(&[image.descriptor]);
+    for bomb in
+        [layer_bomb.tar(), layer_bomb.tgz(), case::sound().with("zeros", vec![0; 4 << 20]).tgz()]
+    {
+        stopped(check_file("input", &bomb, "--limit expansion-bytes=1MiB"), "expansion-bytes");
+        check_file("input", &bomb, "--limit expansion-bytes=1MiB --limit expansion-ratio=100000")
+            .passes();
+    }
+}
+
+#[test]
+fn deep_brackets_are_refused_before_the_yaml_scanner_sees_them() {
+    for level in ["[", "{a: ", "[\"]\","] {
+        stopped(check_capped(with_roles(level.repeat(100_000))), "nesting");
+    }
+    stopped(check_capped(with_roles("- ".repeat(100_000) + "a")), "nesting");
+    stopped(check_capped(format!("{{\"invocationImages\":{}", "[".repeat(1_000_000))), "nesting");
+}
+
+#[test]
+fn the_deepest_document_that_a_flag_allows_does_not_overflow_the_stack() {
+    let deep = |levels: usize| {
+        bundle::sound().to_string().replace(
+            "{\"definitions\"",
+            &format!(
+                "{{\"custom\":{}1{},\"definitions\"",
+                "{\"a\":".repeat(levels),
+                "}".repeat(levels)
+            ),
+        )
+    };
+    check_file("bundle.json", deep(990), "--limit nesting=1000000").passes();
+    stopped(check_file("bundle.json", deep(50_000), "--limit nesting=1000000"), "nesting");
+}
+
+#[test]
+fn aliases_cannot_multiply_a_small_document() {
+    let laughs = (1..12).fold("a0: &a0 [x, x]\n".to_owned(), |text, n| {
+        text + &format!("a{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(9))
+    });
+    stopped(check_capped(with_roles(laughs)), "yaml-nodes");
+    stopped(
+        check_capped(with_roles(format!(
+            "a: &a {}\nb: [{}]\n",
+            "x".repeat(100_000),
+            "*a,".repeat(5000)
+        ))),
+        "yaml-bytes",
+    );
+}
+
+#[test]
+fn a_document_of_tiny_values_is_stopped_by_its_nodes() {
+    stopped(check_capped(with_roles(format!("[{}]", "a,".repeat(4_000_000)))), "yaml-nodes");
+    stopped(
+        check_capped(format!(
+            "{{\"invocationImages\":[{}0]}}",
+            "{\"a\":{\"a\":0}},".repeat(1_000_000)
+        )),
+        "json-nodes",
+    );
+}
+
+#[test]
+fn a_huge_pax_header_or_document_is_not_held() {
+    stopped(
+        check_capped(gzip(
+            case::sound().entries().pax("comment", &"x".repeat(2 << 20)).file("a", "").finish(),
+        )),
+        "header-bytes",
+    );
+    stopped(check_capped(with_roles("#".repeat(17 << 20))), "document-bytes");
+}
+
+#[test]
+fn a_child_that_is_named_millions_of_times_over_is_walked_once() {
+    let nested = |levels| {
+        let mut layout = Layout::default();
+        let image = layout.image("image", "amd64", &[(GZIP, image::layer("a"))]);
+        let top =
+            (0..levels).fold(image, |child, _| layout.index("", &vec![child.descriptor; 100]));
+        layout.finish(&[top.descriptor]).tar()
+    };
+    assert_eq!(check_capped(nested(20)).passes().count("verified"), 24);
+    stopped(check_capped(nested(40)), "index-depth");
+}
+
+#[test]
+fn definitions_that_multiply_are_not_validated() {
+    let bomb = bundle::changed(|bundle| {
+        for n in 0..40 {
+            let next = json!({"$ref": format!("#/definitions/d{}", n + 1)});
+            bundle["definitions"][format!("d{n}")] = json!({"allOf": [next, next], "default": 1});
+        }
+        bundle["definitions"]["d40"] = json!({});
+    });
+    stopped(check_file("bundle.json", bomb, "--limit nesting=1000"), "schema-steps");
+}
+
+#[test]
+fn documents_that_were_dropped_for_room_are_read_again_from_a_file() {
+    let sample = Sample::sound().files;
+    let documents: usize =
+        sample.0.values().filter(|content| content.starts_with(b"{")).map(Vec::len).sum();
+    let words = format!("--format json --limit held-bytes={}", documents - 300);
+    let sandbox = Sandbox::new(&Files::one("a.tgz", sample.tgz()));
+    sandbox.run(&format!("check a.tgz {words}")).report().passes();
+    stopped(sandbox.pipe(&format!("check - {words}"), &sample.tgz()).report(), "held-bytes");
+}

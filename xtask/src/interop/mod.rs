@@ -1,0 +1,40 @@
+//! Checks what other people's tools write and serve.
+
+mod layouts;
+mod registries;
+
+use anyhow::{Result, ensure};
+use serde_json::Value;
+
+use crate::{
+    registry,
+    shell::{Binary, expect_verdict, items, require},
+    steps::Steps,
+};
+
+pub fn run() -> Result<()> {
+    require(
+        &[
+            registry::PROGRAMS,
+            [("umoci", "apt-get install umoci"), ("htpasswd", "apt-get install apache2-utils")],
+        ]
+        .concat(),
+    )?;
+    let (binary, mut steps) = (Binary::build("dev")?, Steps::default());
+    layouts::check(&binary, &mut steps)?;
+    registries::check(&binary, &mut steps)?;
+    steps.finish("interop")
+}
+
+/// Fails unless a report has this verdict and a finding with this code, whose subject ends so.
+fn expect_finding(report: &Value, verdict: &str, code: &str, subject: &str) -> Result<()> {
+    expect_verdict(report, verdict)?;
+    let findings: Vec<_> =
+        items(&report["targets"]).flat_map(|target| items(&target["findings"])).collect();
+    let is_it = |finding: &&Value| {
+        finding["code"] == code
+            && finding["subject"].as_str().is_some_and(|named| named.ends_with(subject))
+    };
+    ensure!(findings.iter().any(is_it), "no {code} for {subject} in {findings:?}");
+    Ok(())
+}
