@@ -55,6 +55,10 @@ fn write_value(json: &mut String, value: &Value) {
 
 /// Backspace and form feed get `\u` escapes, as in the Go versions that wrote the published CASEs.
 fn write_string(json: &mut String, text: &str) {
+    // Nearly all strings need no escape. U+2028 and U+2029 start with the byte 0xe2.
+    if !text.bytes().any(|byte| matches!(byte, ..b' ' | b'"' | b'\\' | b'<' | b'>' | b'&' | 0xe2)) {
+        return json.extend(["\"", text, "\""]);
+    }
     json.push('"');
     for c in text.chars() {
         match c {

@@ -103,6 +103,16 @@ impl ListedImage {
         }
     }
 
+    /// One for each place that an image of a manifest.yaml is at, or one with no name if it gives none.
+    pub(crate) fn all_from_manifest(image: &Value) -> Vec<Self> {
+        let key = shortened(text(image, "image").unwrap_or_default());
+        match items(image, "/references") {
+            [] if key.is_empty() => Vec::new(),
+            [] => vec![Self::from_manifest(&key, None)],
+            references => references.iter().map(|at| Self::from_manifest(&key, Some(at))).collect(),
+        }
+    }
+
     /// Its digest and then those of its manifests, as digests.yaml lists them, each with its subject.
     pub(crate) fn digests(&self) -> impl Iterator<Item = (String, &str)> {
         let manifests = self

@@ -155,7 +155,10 @@ fn judge_key(
                 report.add(
                     Finding::new(
                         Code::KeyUnknown,
-                        "the signature is valid, but under a key that was not pinned",
+                        format!(
+                            "the signature is valid, but under a key that was not pinned: {}",
+                            key.fingerprint()
+                        ),
                     )
                     .about(SIGNATURE),
                 );

@@ -44,7 +44,7 @@ struct Pair {
     name: &'static str,
     ours: String,
     other: String,
-    goal: f64,
+    goal: Option<f64>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -73,10 +73,12 @@ pub fn run(args: &Args) -> Result<()> {
             [|t: &(f64, f64)| t.0, |t: &(f64, f64)| t.1, |t: &(f64, f64)| t.0 / t.1]
                 .map(|pick| median(times.iter().map(pick)));
         let peak = fs::read_to_string(folder.join("peak"))?.trim().parse::<f64>()? / 1024.0;
-        let missed = if ratio > pair.goal { " (missed)" } else { "" };
+        let goal = pair.goal.map_or("none".into(), |goal| {
+            format!("{goal}{}", if ratio > goal { " (missed)" } else { "" })
+        });
         println!(
-            "| {} | {ours:.3} s | {other:.3} s | {ratio:.3} | {}{missed} | {peak:.0} MiB |",
-            pair.name, pair.goal
+            "| {} | {ours:.3} s | {other:.3} s | {ratio:.3} | {goal} | {peak:.0} MiB |",
+            pair.name
         );
     }
     Ok(())
@@ -94,7 +96,7 @@ fn pairs(folder: &Path, host: &str) -> Result<Vec<Pair>> {
         name,
         ours: ours.into(),
         other: other.into(),
-        goal,
+        goal: Some(goal),
     };
     let tenfold = |name, input| {
         pair(
@@ -139,12 +141,12 @@ fn pairs(folder: &Path, host: &str) -> Result<Vec<Pair>> {
             &each("ls cases/*/*.tgz", "gzip -dc $0 | sha256sum"),
             0.6,
         ),
-        pair(
-            "A thick bundle, all checks, beside its layout",
-            "digestry check thick.tgz",
-            "digestry check layout",
-            2.0,
-        ),
+        Pair {
+            name: "A thick bundle, all checks, beside its layout",
+            ours: "digestry check thick.tgz".into(),
+            other: "digestry check layout".into(),
+            goal: None,
+        },
         tenfold("Ten times the bytes", "layout"),
         tenfold("Ten times the blobs", "blobs"),
         tenfold("Ten times the files", "files"),

@@ -22,7 +22,11 @@ impl<'a> Checker<'a> {
                     count(listed.len(), "entry"),
                     entries.len()
                 );
-                let place = item.lists.and_then(|lists| self.digests.locate_key(lists.get(list)?));
+                let place = item
+                    .resources
+                    .ok()
+                    .flatten()
+                    .and_then(|resources| resources.locate_key(listed.first()?));
                 self.audit
                     .report
                     .add(Finding::new(Code::DependencyList, message).about(&document).at(place));

@@ -1,5 +1,7 @@
 //! The entries for images, which lie outside the CASE.
 
+use std::collections::HashSet;
+
 use digestry_digest::Digest;
 use digestry_oci::{Lookup, Request, Wanted, WantedImages};
 use digestry_report::{Claim, ClaimKind, Code, Content, Finding, Status};
@@ -11,6 +13,8 @@ use crate::{
     entry::digest_of,
     resources::{self, ListedImage, manifest_images},
 };
+
+const NO_DIGEST: &str = "images with no recorded digest";
 
 /// A claim whose digest is well-formed, with its entry if digests.yaml has one.
 struct Pending<'a> {
@@ -137,9 +141,7 @@ impl<'a> Checker<'a> {
             }
             None => listed
                 .parse()
-                .map_err(|_| {
-                    self.audit.report.leave_unchecked(claim.clone(), "no digest is recorded")
-                })
+                .map_err(|_| self.audit.report.leave_unchecked(claim.clone(), NO_DIGEST))
                 .ok()?,
         };
         Some(Pending { claim: claim.expecting(&digest), digest, entry })
@@ -148,9 +150,7 @@ impl<'a> Checker<'a> {
     /// `imageManifest` mirrors the item's files/manifest.yaml, which says where each image is.
     fn manifest_images(&mut self, item: &Item<'a>) -> Vec<Lookout<'a>> {
         let section = self.section(item.entries, "imageManifest");
-        let Some(images) = section.and_then(|section| section.get("images")) else {
-            return Vec::new();
-        };
+        let images = section.and_then(|section| section.get("images")).unwrap_or(&Value::Null);
         let name = format!("{}/files/manifest.yaml", item.folder);
         // It is payload, and need not be YAML for the CASE to be intact. Its images then have no names.
         let manifest = documents::read(self.tree, &name, &mut self.yaml);
@@ -184,13 +184,14 @@ impl<'a> Checker<'a> {
                 })
                 .collect(),
         };
-        let mut lookouts = Vec::new();
+        let (mut lookouts, mut claimed) = (Vec::new(), HashSet::new());
         for (key, references, image) in recorded {
             let entries =
                 self.mapping(Some(image), &key).and_then(|_| self.list(Some(image), "references"));
             for (index, entry) in entries.unwrap_or_default().iter().enumerate() {
                 let listed = ListedImage::from_manifest(&key, references.get(index));
                 let claim = Claim::new(ClaimKind::Image, &listed.subject);
+                claimed.insert(listed.subject.clone());
                 for expected in self.entry(entry, &claim).unwrap_or_default() {
                     let digest = expected.digest().clone();
                     lookouts.push(Lookout {
@@ -206,11 +207,15 @@ impl<'a> Checker<'a> {
                 }
             }
         }
-        let every_reference =
-            in_order.iter().flat_map(|image| documents::items(image, "/references"));
-        self.audit.images.extend(
-            every_reference.map(|reference| ListedImage::from_manifest("", Some(reference))),
-        );
+        // An image that has no entry is needed all the same, so `--require images` must see it.
+        for listed in in_order.iter().flat_map(ListedImage::all_from_manifest) {
+            if claimed.insert(listed.subject.clone()) {
+                self.audit
+                    .report
+                    .leave_unchecked(Claim::new(ClaimKind::Image, &listed.subject), NO_DIGEST);
+            }
+            self.audit.images.push(listed);
+        }
         lookouts
     }
 }

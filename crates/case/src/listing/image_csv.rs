@@ -39,67 +39,34 @@ impl Audit {
                 return;
             }
         };
-        let mut by_repository = HashMap::<String, Vec<(usize, &Reference, &ListedImage)>>::new();
-        for (index, image) in self.images.iter().enumerate() {
-            for name in &image.names {
-                by_repository.entry(name.repository()).or_default().push((index, name, image));
-            }
-        }
+        let known = Known::new(&self.images);
         let (mut met, mut faults, mut by_tag) = (HashSet::new(), Vec::new(), 0);
-        for row in rows {
-            let listed = by_repository.get(&row.repository).map_or(&[][..], Vec::as_slice);
-            let has_tag = |name: &Reference| name.tag().is_none_or(|tag| tag == row.tag);
-            let has_digest = |image: &ListedImage| image.digest.as_ref() == Some(&row.digest);
-            let is_child = |name, image: &ListedImage| {
-                image.manifests.iter().any(|m| {
-                    m.digest == row.digest
-                        && (has_tag(name) || m.tag.as_ref().is_none_or(|tag| *tag == row.tag))
-                })
-            };
-            let same: Vec<_> = listed
-                .iter()
-                .filter(|(_, name, image)| has_tag(name) && has_digest(image))
-                .collect();
-            met.extend(same.iter().map(|(index, ..)| *index));
-            if !same.is_empty() || listed.iter().any(|(_, name, image)| is_child(name, image)) {
-                continue;
-            }
-            let like = listed
-                .iter()
-                .find(|(_, name, _)| has_tag(name))
-                .or(listed.iter().find(|(_, _, image)| has_digest(image)));
-            let row_name = quote(&format!("{}:{}", row.repository, row.tag));
-            let mismatch = |message: String| {
-                Finding::new(Code::ListingMismatch, message).about(name).at(row.place.clone())
-            };
-            met.extend(like.map(|(index, ..)| *index));
-            match like.map(|(_, name, image)| (name, &image.digest)) {
-                Some((_, None)) => by_tag += 1,
-                Some((_, Some(digest))) if *digest != row.digest => {
-                    let finding = mismatch(format!("the CASE has another digest for {row_name}"));
-                    faults.push(
-                        finding
-                            .comparing(Content::new(digest, None), Content::new(&row.digest, None)),
-                    );
+        for row in &rows {
+            match known.judge(row) {
+                Judgement::Listed => {
+                    _ = met.insert((
+                        row.repository.as_str(),
+                        row.digest.as_str(),
+                        Some(row.tag.as_str()),
+                    ))
                 }
-                Some((name, _)) => faults.push(mismatch(format!(
-                    "it has {row_name}, and the CASE's tag is {}",
-                    quote(name.tag().unwrap_or_default())
-                ))),
-                None => faults.push(mismatch(format!("the CASE does not list {row_name}"))),
+                Judgement::ByTagOnly => by_tag += 1,
+                Judgement::Wrong(finding) => faults.push(finding.about(name).at(row.place.clone())),
             }
         }
-        for (_, image) in self.images.iter().enumerate().filter(|(index, image)| {
-            image.digest.is_some() && !image.names.is_empty() && !met.contains(index)
-        }) {
-            faults.push(
-                Finding::new(
-                    Code::ListingMismatch,
-                    format!("it leaves out {}", quote(&image.subject)),
-                )
-                .about(name),
-            );
-        }
+        met.extend(rows.iter().map(|row| (row.repository.as_str(), row.digest.as_str(), None)));
+        let is_left_out = |image: &&ListedImage| {
+            let is_met =
+                |name: &Reference, digest| met.contains(&(&*name.repository(), digest, name.tag()));
+            image.digest.as_deref().is_some_and(|digest| {
+                !image.names.is_empty() && !image.names.iter().any(|name| is_met(name, digest))
+            })
+        };
+        let left_out = |image: &ListedImage| {
+            Finding::new(Code::ListingMismatch, format!("it leaves out {}", quote(&image.subject)))
+                .about(name)
+        };
+        faults.extend(self.images.iter().filter(is_left_out).map(left_out));
         match faults.first() {
             Some(first) => self.report.record(claim.because(first.message()), Status::Failed),
             None if by_tag > 0 => self.report.leave_unchecked(
@@ -109,6 +76,62 @@ impl Audit {
             None => self.report.accept(claim),
         };
         self.report.extend(faults);
+    }
+}
+
+/// The CASE's images, as rows are looked up. A tag of `None` stands for any.
+#[derive(Default)]
+struct Known<'a> {
+    /// By repository, digest and tag. Older CSVs list the manifests of an index too.
+    rows: HashSet<(String, &'a str, Option<&'a str>)>,
+    /// By repository and tag. An image of a manifest.yaml has no digest that a row could have.
+    digests: HashMap<(String, Option<&'a str>), Option<&'a str>>,
+}
+
+enum Judgement {
+    Listed,
+    ByTagOnly,
+    Wrong(Finding),
+}
+
+impl<'a> Known<'a> {
+    fn new(images: &'a [ListedImage]) -> Self {
+        let mut known = Self::default();
+        for (image, name) in
+            images.iter().flat_map(|image| image.names.iter().map(move |name| (image, name)))
+        {
+            let own = image.digest.iter().map(|digest| (digest, name.tag()));
+            let manifests = image
+                .manifests
+                .iter()
+                .flat_map(|m| [(&m.digest, m.tag.as_deref()), (&m.digest, name.tag())]);
+            known.rows.extend(
+                own.chain(manifests).map(|(digest, tag)| (name.repository(), digest.as_str(), tag)),
+            );
+            let digest = known.digests.entry((name.repository(), name.tag())).or_default();
+            *digest = digest.or(image.digest.as_deref());
+        }
+        known
+    }
+
+    fn judge(&self, row: &Row) -> Judgement {
+        let tags = [Some(row.tag.as_str()), None];
+        if tags.iter().any(|&tag| self.rows.contains(&(row.repository.clone(), &row.digest, tag))) {
+            return Judgement::Listed;
+        }
+        let name = quote(&format!("{}:{}", row.repository, row.tag));
+        let mismatch = |message| Finding::new(Code::ListingMismatch, message);
+        match tags.iter().find_map(|&tag| self.digests.get(&(row.repository.clone(), tag)).copied())
+        {
+            Some(None) => Judgement::ByTagOnly,
+            Some(Some(digest)) => {
+                let finding = mismatch(format!("the CASE has another digest for {name}"));
+                Judgement::Wrong(
+                    finding.comparing(Content::new(digest, None), Content::new(&row.digest, None)),
+                )
+            }
+            None => Judgement::Wrong(mismatch(format!("the CASE does not list {name}"))),
+        }
     }
 }
 

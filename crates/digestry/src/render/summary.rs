@@ -19,23 +19,28 @@ pub(super) fn values(page: &mut Page, target: &TargetReport) {
             .inspect(|subject| page.prose("subject (a claim only):", CYAN, subject));
     }
     let digest = |kind| target.digest(kind).map(|digest| digest.as_str());
-    let (root, file) = (digest(DigestKind::Root), digest(DigestKind::File));
     match target.kind() {
         Kind::Cnab if target.has(Code::NotCanonical) || target.has(Code::FormsDiffer) => {
             for (label, kind) in [("jcs ", DigestKind::Jcs), ("olpc", DigestKind::Olpc)] {
                 digest(kind).inspect(|digest| page.prose(label, CYAN, digest));
             }
         }
-        Kind::Oci => _ = root.inspect(|root| page.prose("root", CYAN, root)),
+        Kind::Oci => _ = digest(DigestKind::Root).inspect(|root| page.prose("root", CYAN, root)),
         _ => {}
     }
-    // A thick bundle is signed as it is. A bundle.json that is not canonical must not be.
+    digest_to_sign(page, target, "");
+}
+
+/// That of the index in a registry, or else of the file. A bundle that is not canonical must not be signed.
+pub(super) fn digest_to_sign(page: &mut Page, target: &TargetReport, indent: &str) {
     let is_signable = target.kind() == Kind::Cnab
         && target.verdict() == Verdict::Pass
         && !target.has(Code::NotCanonical);
-    root.or(file)
-        .filter(|_| is_signable)
-        .inspect(|digest| page.prose("digest to sign:", CYAN, digest));
+    if let Some(digest) =
+        target.digest(DigestKind::Root).or(target.digest(DigestKind::File)).filter(|_| is_signable)
+    {
+        page.prose(&format!("{indent}digest to sign:"), CYAN, digest.as_str());
+    }
 }
 
 pub(super) fn line(page: &mut Page, target: &TargetReport) {

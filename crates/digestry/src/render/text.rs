@@ -42,14 +42,13 @@ pub(super) fn render(report: &Report, style: &Style) -> String {
         summary::table(&mut page, &shown);
     }
     for target in shown.iter().filter(|_| !is_many) {
-        if !style.quiet
-            && (shown.len() == 1
-                || target.kind() == digestry_report::Kind::Cnab
-                    && target.verdict() == Verdict::Pass)
-        {
+        if report.targets().len() == 1 && !style.quiet {
             summary::values(&mut page, target);
         }
         summary::line(&mut page, target);
+        if report.targets().len() > 1 {
+            summary::digest_to_sign(&mut page, target, "  ");
+        }
     }
     if report.targets().len() > 1 && !shown.is_empty() {
         page.gap();

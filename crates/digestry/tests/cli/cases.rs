@@ -246,3 +246,13 @@ fn with_finds_the_images_of_a_manifest_yaml_by_image_id() {
         .fails(&["diff-id-mismatch: r.example/app:1.2 > layer 2"]);
     check(&id, &sample.files, false).is("inconclusive");
 }
+
+#[test]
+fn an_image_of_a_manifest_yaml_that_has_no_entry_is_unchecked() {
+    let files = pinned(with_image_manifest("r.example", "", false), |_| {});
+    assert_eq!(
+        check_each_way(&files, "").passes().claim("r.example/app:1.2")["status"],
+        "unchecked"
+    );
+    check_each_way(&files, "--require images").is("inconclusive");
+}
