@@ -53,9 +53,7 @@ fn validate(definition: &Value, borrowed: Map<String, Value>) -> Result<(), Find
     // A loader with no scheme reads neither the disk nor the network.
     compiler.use_loader(Box::new(SchemeUrlLoader::new()));
     let invalid = |message| Finding::new(Code::DefinitionInvalid, message);
-    let compiled =
-        compiler.add_resource(URL, schema).and_then(|()| compiler.compile(URL, &mut schemas));
-    let compiled = compiled.map_err(|error| match error {
+    let explain = |error| match error {
         CompileError::ValidationError { src, .. } => {
             invalid(format!("it is not JSON Schema draft 7: {}", first_cause(&src)))
         }
@@ -63,7 +61,9 @@ fn validate(definition: &Value, borrowed: Map<String, Value>) -> Result<(), Find
             "it is not JSON Schema draft 7: {}",
             other.to_string().replace(URL, "")
         )),
-    })?;
+    };
+    compiler.add_resource(URL, schema).map_err(explain)?;
+    let compiled = compiler.compile(URL, &mut schemas).map_err(explain)?;
     let Some(default) = definition.get("default") else { return Ok(()) };
     schemas
         .validate(default, compiled)

@@ -80,8 +80,8 @@ fn describe(
         (DigestKind::Case, flattened.map(|bytes| Algorithm::Sha256.digest(bytes))),
         (DigestKind::DigestsYaml, digests_yaml(tree, Algorithm::Sha256)),
     ];
-    for (kind, digest) in digests {
-        digest.map(|digest| report.set_digest(kind, digest));
+    for (kind, digest) in digests.into_iter().filter_map(|(kind, digest)| Some((kind, digest?))) {
+        report.set_digest(kind, digest);
     }
 }
 

@@ -39,8 +39,7 @@ fn headers_that_readers_take_differently_are_errors() {
     ] {
         check(tar).is("fail").finding("path-conflict");
     }
-    check(case().pax("GNU.sparse.name", SCRIPT).file("x", "x"))
-        .is_stopped_by("unreadable", "sparse");
+    check(case().pax("GNU.sparse.name", SCRIPT).file("x", "x")).stopped_by("unreadable", "sparse");
     check(case().entry(b'g', "pax_global_header", "", "14 comment=ab\n")).passes().warns(&[]);
 }
 
@@ -125,8 +124,8 @@ fn in_a_folder_no_link_is_followed_out_and_no_pipe_blocks() {
     )
     .passes()
     .warns(&["not-searched: d/loop", "not-searched: d/out", "not-searched: d/pipe.tgz"]);
-    check(":", "d/pipe.tgz").is_stopped_by("unreadable", "pipe");
-    check(":", "/dev/null").is_stopped_by("unreadable", "device");
+    check(":", "d/pipe.tgz").stopped_by("unreadable", "pipe");
+    check(":", "/dev/null").stopped_by("unreadable", "device");
 }
 
 #[test]

@@ -45,7 +45,7 @@ fn a_search_goes_by_content_and_into_hidden_folders() {
     );
     assert_eq!(targets(&sandbox.check("d --kind case").passes()), ["d/a/no-ending", "d/case"]);
     sandbox.check("d").fails(&["document-malformed: bundle.json"]);
-    sandbox.check("d --exclude *").is_stopped_by("nothing-checked", "holds no");
+    sandbox.check("d --exclude *").stopped_by("nothing-checked", "holds no");
 }
 
 #[test]

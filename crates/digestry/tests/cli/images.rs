@@ -353,7 +353,7 @@ fn an_algorithm_that_one_pass_did_not_foresee_takes_another_or_is_inconclusive()
     Sandbox::new(&Files::default())
         .pipe("check - --format json", &files.tar())
         .report()
-        .is_stopped_by("unreadable", "second reading");
+        .stopped_by("unreadable", "second reading");
 }
 
 #[test]
@@ -400,7 +400,7 @@ fn a_layout_with_no_manifest_never_passes() {
     let mut layout = Layout::default();
     let (empty, blob) = (layout.index("", &[]), layout.blob("", "text/plain", "bytes"));
     check(&layout.finish(&[empty.descriptor, blob.descriptor]))
-        .is_stopped_by("nothing-checked", "no manifest");
+        .stopped_by("nothing-checked", "no manifest");
 }
 
 #[test]

@@ -23,7 +23,7 @@ fn check_capped(archive: impl AsRef<[u8]>) -> Checked {
 
 #[track_caller]
 fn stopped(checked: Checked, limit: &str) {
-    checked.is_stopped_by("limit-exceeded", &format!("--limit {limit}="));
+    checked.stopped_by("limit-exceeded", &format!("--limit {limit}="));
 }
 
 fn with_roles(yaml: String) -> Vec<u8> {
@@ -117,7 +117,7 @@ fn aliases_cannot_multiply_a_small_document() {
 }
 
 #[test]
-fn a_document_of_tiny_values_is_stopped_by_its_nodes() {
+fn a_document_of_tiny_values_stopped_by_its_nodes() {
     stopped(check_capped(with_roles(format!("[{}]", "a,".repeat(4_000_000)))), "yaml-nodes");
     stopped(
         check_capped(format!(

@@ -96,16 +96,16 @@ fn basic_uses_dockers_or_podmans_saved_login() {
     check(elsewhere("run/containers/auth.json").with_variable("XDG_RUNTIME_DIR", "run"), &server)
         .passes();
     check(Sandbox::new(&Files::default()), &server)
-        .is_stopped_by("login-refused", "no login is saved");
+        .stopped_by("login-refused", "no login is saved");
     check(Sandbox::new(&Files::one(".docker/config.json", "{\"secret")), &server)
-        .is_stopped_by("login-refused", "not valid JSON");
+        .stopped_by("login-refused", "not valid JSON");
 }
 
 #[test]
 fn a_wrong_password_is_sent_once() {
     let server = with_basic(|_, reply| reply);
     let sandbox = Sandbox::new(&saved(&server, json!({"username": "ada", "password": "secret"})));
-    check(sandbox, &server).is_stopped_by("login-refused", "with the saved login");
+    check(sandbox, &server).stopped_by("login-refused", "with the saved login");
     assert_eq!(
         server
             .requests()
@@ -131,7 +131,7 @@ fn a_token_that_runs_out_in_mid_run_is_renewed() {
             .iter()
             .all(|request| !request.header("authorization").starts_with("Basic"))
     );
-    check(Sandbox::new(&Files::default()), &registry).is_stopped_by("login-refused", "401");
+    check(Sandbox::new(&Files::default()), &registry).stopped_by("login-refused", "401");
 }
 
 #[test]
@@ -205,5 +205,5 @@ fn a_credential_helper_is_asked_and_not_waited_for_without_end() {
     let answer = json!({"Username": "ada", "Secret": PASSWORD});
     with_helper(&format!("[ \"$1 $(cat)\" = 'get {}' ] && echo '{answer}'", server.host()))
         .passes();
-    with_helper("exec sleep 60").is_stopped_by("login-refused", "did not answer");
+    with_helper("exec sleep 60").stopped_by("login-refused", "did not answer");
 }

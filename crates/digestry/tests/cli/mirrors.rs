@@ -20,9 +20,7 @@ fn nothing_connects_unless_a_flag_asks_for_it() {
     let server = Server::registry(&Sample::sound().files);
     let sandbox = Sandbox::new(&case::with_images(json!([listed(server.host(), "app")])));
     sandbox.check(". --require images").is("inconclusive");
-    sandbox
-        .check(&format!("{}/app:1.2", server.host()))
-        .is_stopped_by("unreadable", "no such file");
+    sandbox.check(&format!("{}/app:1.2", server.host())).stopped_by("unreadable", "no such file");
     let unmapped = sandbox.check(". --mirror other.example=127.0.0.1:1").passes();
     assert!(unmapped.finding("images-unmapped")["message"].to_string().contains(server.host()));
     assert_eq!(unmapped.finding("mirror-unused")["subject"], "--mirror other.example=127.0.0.1:1");

@@ -162,14 +162,14 @@ fn an_endless_body_is_left_past_its_size_or_the_limit() {
     let endless = |part| check_with(part, "", |_, reply| reply.sent(Delivery::Endless)).0;
     endless("amd64 layer 1").fails(&["size-mismatch: app > linux/amd64 > layer 1"]);
     endless("amd64").fails(&["size-mismatch: app > linux/amd64"]);
-    endless("index").is_stopped_by("limit-exceeded", "document-bytes");
+    endless("index").stopped_by("limit-exceeded", "document-bytes");
 }
 
 #[test]
 fn a_stalled_body_is_inconclusive() {
     check_with("amd64 layer 1", "--timeout 0.5", |_, reply| reply.sent(Delivery::Stalled))
         .0
-        .is_stopped_by("registry-unreachable", "--timeout");
+        .stopped_by("registry-unreachable", "--timeout");
 }
 
 #[test]
@@ -197,7 +197,7 @@ fn a_cut_download_is_resumed_or_started_again() {
     let always = check_with("amd64 layer 3", "", |_, reply| {
         Reply::new(200, &reply.body).sent(Delivery::Cut)
     });
-    always.0.is_stopped_by("registry-unreachable", "breaking off");
+    always.0.stopped_by("registry-unreachable", "breaking off");
 }
 
 #[test]
@@ -214,7 +214,7 @@ fn too_many_requests_is_waited_out_a_few_times() {
     };
     busy(2).0.passes();
     let (checked, requests) = busy(100);
-    checked.is_stopped_by("registry-unreachable", "429");
+    checked.stopped_by("registry-unreachable", "429");
     assert_eq!(requests.len(), 4);
 }
 
@@ -223,7 +223,7 @@ fn a_redirect_loop_ends() {
     let (checked, requests) = check_with("amd64 config", "", |request, _| {
         Reply::new(307, "").with("Location", &request.path)
     });
-    checked.is_stopped_by("registry-unreachable", "loop");
+    checked.stopped_by("registry-unreachable", "loop");
     assert_eq!(requests.len(), 11);
 }
 
@@ -234,8 +234,8 @@ fn an_html_page_is_never_taken_for_content() {
             Reply::new(status, "<html>\x1b[2JSign in</html>").with("Content-Type", "text/html")
         })
     };
-    check(&page(502), &by_digest(), "").is_stopped_by("registry-unreachable", "502");
-    check(&page(403), &by_digest(), "").is_stopped_by("login-refused", "403");
+    check(&page(502), &by_digest(), "").stopped_by("registry-unreachable", "502");
+    check(&page(403), &by_digest(), "").stopped_by("login-refused", "403");
     check(&page(200), &by_digest(), "").fails(&["digest-mismatch: app"]);
     check(&page(200), ":1.2", "").is("fail");
 }
@@ -255,8 +255,7 @@ fn signed_schema_1_is_verified_by_its_payload() {
     check(files.clone().replace(&path, ",\"signatures\"", ",\"layers\":[],\"signatures\""), "")
         .is("fail");
     check(files.clone().replace(&path, "\"app\"", "\"bad\""), "").is("fail");
-    check(files, "--limit unsized-bytes=3")
-        .is_stopped_by("limit-exceeded", "--limit unsized-bytes");
+    check(files, "--limit unsized-bytes=3").stopped_by("limit-exceeded", "--limit unsized-bytes");
 }
 
 #[test]
@@ -296,7 +295,7 @@ fn a_proxy_is_used_for_other_hosts_and_its_password_is_not_shown() {
     // The name is only handed to the proxy on loopback, and never looked up.
     let refused = sandbox
         .check("docker://registry.invalid/app:1")
-        .is_stopped_by("registry-unreachable", "proxy");
+        .stopped_by("registry-unreachable", "proxy");
     assert!(!refused.0.to_string().contains("hunter2"));
     assert_eq!(proxy.requests()[0].path, "registry.invalid:443");
 }

@@ -221,7 +221,7 @@ impl Checked {
 
     /// Is inconclusive, and the finding with this code has this in its message.
     #[track_caller]
-    pub(crate) fn is_stopped_by(self, code: &str, text: &str) -> Self {
+    pub(crate) fn stopped_by(self, code: &str, text: &str) -> Self {
         let message = self.finding(code)["message"].to_string();
         assert!(message.contains(text), "{message}");
         self.is("inconclusive")

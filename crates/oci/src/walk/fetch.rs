@@ -55,7 +55,7 @@ impl Walk<'_> {
                         let is_opaque = !must_be_node && !scan.content.may_be_json();
                         let mut parsed = Parsed::unparsed(Ok(scan.map(|scan| scan.raw().clone())));
                         parsed.body = matches(&parsed.measured, entry.digest())
-                            .then(|| if is_opaque { Ok(None) } else { Err(finding) });
+                            .then_some(if is_opaque { Ok(None) } else { Err(finding) });
                         parsed
                     }
                     None => Parsed::unparsed(Err(finding)),
