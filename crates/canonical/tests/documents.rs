@@ -115,3 +115,20 @@ fn go_escapes_html_and_folds_keys() {
     assert_eq!(go_field_name("LAYER\u{17f}", ["config", "layers"]), Some("layers"));
     assert_eq!(go_field_name("layer", ["layers"]), None);
 }
+
+#[test]
+fn a_tag_that_only_some_readers_heed_is_refused() {
+    for text in [
+        "a: !!binary aGk=",
+        "!!binary a: b",
+        "a: [!<tag:yaml.org,2002:binary> b]",
+        "%TAG !! tag:other,2020:\n---\na: !!str b",
+    ] {
+        assert_eq!(yaml(text).unwrap_err().code(), Code::DocumentMalformed, "{text}");
+    }
+    let harmless = yaml(
+        "a: !!str 1 # !!binary\nb: '!=2 !!binary'\nc: |\n  #!/bin/sh\n  ! true\nd: so ! it is\n",
+    )
+    .unwrap();
+    assert_eq!(harmless.value()["a"], "1");
+}

@@ -137,14 +137,13 @@ impl Dependency {
         let found: Vec<_> = match &self.pin {
             Pin::Digests(pinned) => self.settle_pinned(&claim, pinned, candidates, report),
             unpinned => {
-                let is_sound = |candidate: &&Candidate| {
-                    candidate.measured.is_ok()
-                        && candidate.verdict.is_none_or(|v| v == Verdict::Pass)
-                };
-                let found = candidates
+                let present = candidates
                     .iter()
-                    .find(is_sound)
-                    .or(candidates.iter().find(|c| c.measured.is_ok()));
+                    .filter(|found| found.measured.as_ref().is_ok_and(|m| m.size() > 0));
+                let found = present
+                    .clone()
+                    .find(|found| found.verdict.is_none_or(|verdict| verdict == Verdict::Pass))
+                    .or(present.clone().next());
                 let claim = found.iter().fold(claim, |claim, found| claim.read_from(&found.path));
                 let presence = match found {
                     Some(_) => "present but not pinned: ",

@@ -135,6 +135,12 @@ impl Pinner<'_> {
     fn item(&mut self, name: &str, old: &Value) -> Value {
         let folder = format!("inventory/{name}");
         let resources = self.documents.get(&format!("{folder}/resources.yaml")).ok().flatten();
+        self.notes.extend(
+            resources
+                .into_iter()
+                .flat_map(resources::unreadable_lists)
+                .map(|finding| format!("warning: {folder}/resources.yaml: {finding}")),
+        );
         let old_lists = member(member(old, "resources"), "resourceDefs");
         let mut lists = vec![
             ("files", self.files(resources, &folder)),

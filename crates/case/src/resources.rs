@@ -8,12 +8,32 @@ use digestry_report::{Code, Finding};
 use digestry_source::join_path;
 use serde_json::Value;
 
-use crate::documents::{Documents, items, text};
+use crate::{
+    dependency::LISTS,
+    documents::{Documents, items, text},
+};
 
 /// One of the lists of a resources.yaml or a certification.
 pub(crate) fn list<'a>(document: Option<&'a Document>, name: &str) -> &'a [Value] {
     document
         .map_or(&[], |document| items(document.value(), &format!("/resources/resourceDefs/{name}")))
+}
+
+/// A warning for each of those lists that is something else, and so may name content that no claim covers.
+pub(crate) fn unreadable_lists(document: &Document) -> Vec<Finding> {
+    let names = ["files", "containerImages"].into_iter().chain(LISTS.map(|(list, _)| list));
+    let members = names.filter_map(|name| {
+        Some((name, document.value().pointer("/resources/resourceDefs")?.get(name)?))
+    });
+    let is_readable = |list: &Value| {
+        list.is_array() || list.is_null() || list.as_object().is_some_and(|map| map.is_empty())
+    };
+    let warn = |(name, list)| {
+        document
+            .finding(Code::UnknownEntry, list, format!("`{name}` is not a list"))
+            .with_help("Start each of its items with `- `.")
+    };
+    members.filter(|(_, list)| !is_readable(list)).map(warn).collect()
 }
 
 /// The path in the CASE of an item of a `files` list.

@@ -8,19 +8,49 @@ use digestry_oci::{Graph, Reference, Request, check_complete_layout};
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport, quote};
 use digestry_source::Tree;
 
-use crate::{bundle, images::Pinned, thin};
+use crate::{
+    bundle,
+    images::{self, Listed, Pinned},
+    thin,
+};
 
 const BUNDLE: &str = "bundle.json";
 const SIGNED_BUNDLE: &str = "bundle.cnab";
 const RELOCATIONS: &str = "relocation-mapping.json";
 const LAYOUT: &str = "artifacts/layout";
 
-/// Whether a tree is a packed bundle. A folder needs more than a bundle.json to be one.
+/// Whether a tree is a packed bundle. A folder needs more than a bundle.json to be one, and other
+/// tools have files and folders of these names too.
 pub fn is_packed(tree: &Tree) -> bool {
     let has = |name| tree.kind(name).is_some();
+    let bundle =
+        || Document::saved_json(BUNDLE, &tree.read(BUNDLE).ok()?, tree.context().limits()).ok();
+    let is_of_another_tool = || {
+        bundle().is_some_and(|bundle| {
+            ["invocationImages", "schemaVersion"]
+                .iter()
+                .all(|key| bundle.value().get(key).is_none())
+        })
+    };
+    let holds_an_image = || {
+        bundle().is_some_and(|bundle| {
+            images::list(bundle.value())
+                .iter()
+                .any(|image| !image.is_oci() && tree.kind(&artifact(image)).is_some())
+        })
+    };
     tree.has_folder(LAYOUT)
         || has(BUNDLE) && has(RELOCATIONS)
-        || tree.is_archive() && (has(BUNDLE) || has(SIGNED_BUNDLE))
+        || if tree.is_archive() {
+            has(SIGNED_BUNDLE) || has(BUNDLE) && !is_of_another_tool()
+        } else {
+            holds_an_image()
+        }
+}
+
+/// Where an image of another type is, unless it is a blob.
+fn artifact(image: &Listed<'_>) -> String {
+    format!("artifacts/{}", image.file_name())
 }
 
 /// Checks a thick bundle: its bundle.json, and that it holds every image, sound to the last layer.
@@ -123,7 +153,7 @@ fn settle_inside(
         }
         let blob =
             format!("{LAYOUT}/blobs/{}/{}", image.digest.algorithm_name(), image.digest.encoded());
-        let places = [format!("artifacts/{}", image.listed.file_name()), blob];
+        let places = [artifact(&image.listed), blob];
         if let Some(name) = places.into_iter().find(|name| tree.kind(name).is_some()) {
             let expected = Expected::new(image.digest.clone(), image.size());
             tree.settle(&name, image.claim(), &expected, report, |finding| {

@@ -83,12 +83,8 @@ pub(crate) fn search(root: &Path, excluded: &Excluded, context: &Context) -> Sea
         }
         if kind.is_dir() && (is_left_out || is_target) {
             walk.skip_current_dir();
-        } else if !is_left_out && !kind.is_dir() && !kind.is_file() && !leads_within(path, root) {
-            let what = if kind.is_symlink() {
-                "a link that leads out of the folder or nowhere"
-            } else {
-                "a pipe or device"
-            };
+        } else if !is_left_out && !kind.is_dir() && !kind.is_file() && !is_second_name(path, root) {
+            let what = if kind.is_symlink() { "a link" } else { "a pipe or device" };
             let finding =
                 Finding::new(Code::NotSearched, format!("it is {what}, and was not read"));
             search.findings.push(finding.about(path.display().to_string()));
@@ -97,10 +93,14 @@ pub(crate) fn search(root: &Path, excluded: &Excluded, context: &Context) -> Sea
     search
 }
 
-/// What such a link leads to is met by the search itself.
-fn leads_within(link: &Path, root: &Path) -> bool {
-    let end = fs::canonicalize(link).ok().filter(|end| end.is_file() || end.is_dir());
-    end.zip(fs::canonicalize(root).ok()).is_some_and(|(end, root)| end.starts_with(root))
+/// Whether a link is only a second name for a folder or archive that the search meets anyway. Any
+/// other file is known by its name, so a link to it could hide it.
+fn is_second_name(link: &Path, root: &Path) -> bool {
+    let Some((end, root)) = fs::canonicalize(link).ok().zip(fs::canonicalize(root).ok()) else {
+        return false;
+    };
+    let is_met = end.strip_prefix(root).is_ok_and(|below| below.iter().all(|part| part != ".git"));
+    is_met && (end.is_dir() || end.is_file() && has_archive_name(&end) && has_archive_name(link))
 }
 
 /// Whether a folder is a target as a whole. One that may be and cannot be listed counts, so that its error shows.
@@ -110,7 +110,7 @@ pub(crate) fn is_marked(folder: &Path, context: &Context) -> bool {
         .into_iter()
         .any(has)
         || has("index.json") && has("blobs")
-        || has("bundle.json") && has("relocation-mapping.json");
+        || has("bundle.json") && (has("relocation-mapping.json") || has("artifacts"));
     may_be && Tree::folder(folder, context).map_or(true, |tree| !kinds(&tree).is_empty())
 }
 

@@ -1,7 +1,7 @@
 //! `SHA256SUMS` and its kin, in the GNU and BSD forms: each line is a claim on a file beside it.
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     path::{Path, PathBuf},
 };
 
@@ -10,7 +10,7 @@ use digestry_digest::{Algorithm, Digest, Expected, Limit};
 use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, Location, TargetReport};
 use digestry_source::{Context, EntryKind, Tree, clean_path};
 
-use crate::search::{Excluded, file_name, folder_of};
+use crate::search::{Excluded, file_name, folder_of, is_marked};
 
 const NAMES: [(&str, Algorithm); 6] = [
     ("SHA256SUMS", Algorithm::Sha256),
@@ -32,7 +32,7 @@ pub(crate) fn is_sums(text: &str) -> bool {
     lines(text).next().is_some_and(|(_, line)| parse(line, None).is_ok())
 }
 
-/// Checks a list, and gives the files that it names, which may be targets themselves.
+/// Checks a list, and gives what it names, which may be targets themselves.
 pub(crate) fn check(
     path: &Path,
     bytes: &[u8],
@@ -71,7 +71,9 @@ fn check_lines(
         match parse(line, named_algorithm(&own_name))
             .and_then(|(digest, name)| Ok((clean_path(&name)?, digest)))
         {
-            Ok((name, digest)) => claims.push((name, Expected::from(digest), place)),
+            Ok((name, digest)) => {
+                claims.push((tree.follow(&name), Expected::from(digest), (name, place)))
+            }
             Err(finding) => {
                 _ = report.reject(
                     Claim::new(ClaimKind::File, format!("{own_name} line {number}")),
@@ -81,8 +83,8 @@ fn check_lines(
         }
     }
     tree.prepare(claims.iter().map(|(name, expected, _)| (name.as_str(), expected)));
-    for (name, expected, place) in &claims {
-        tree.settle(name, Claim::new(ClaimKind::File, name), expected, report, |finding| {
+    for (file, expected, (name, place)) in &claims {
+        tree.settle(file, Claim::new(ClaimKind::File, name), expected, report, |finding| {
             finding.at(place.clone())
         });
     }
@@ -93,7 +95,8 @@ fn check_lines(
         );
     }
 
-    let listed: HashSet<_> = claims.iter().map(|(name, ..)| name.as_str()).collect();
+    let listed: HashSet<_> =
+        claims.iter().flat_map(|(file, _, (name, _))| [file.as_str(), name]).collect();
     let is_excluded = |name: &str| {
         Path::new(name)
             .ancestors()
@@ -118,7 +121,18 @@ fn check_lines(
     let files = claims.iter().filter(|(name, ..)| {
         matches!(tree.kind(name), Some(EntryKind::File(_))) && !is_excluded(name)
     });
-    Ok(files.map(|(name, ..)| path.with_file_name(name)).collect())
+    // A file inside a CASE or layout is no target by itself, but that folder is.
+    let mut is_target = HashMap::new();
+    let mut target_of = |file: &'_ str| {
+        let mut folders = file.match_indices('/').filter_map(|(slash, _)| file.get(..slash));
+        let marked = folders.find(|folder| {
+            *is_target
+                .entry(folder.to_string())
+                .or_insert_with(|| is_marked(&path.with_file_name(folder), context))
+        });
+        path.with_file_name(marked.unwrap_or(file))
+    };
+    Ok(files.map(|(file, ..)| target_of(file)).collect())
 }
 
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {

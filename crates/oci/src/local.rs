@@ -1,18 +1,18 @@
 use std::sync::{Arc, OnceLock};
 
 use digestry_digest::{Digest, Expected};
-use digestry_report::{Code, Finding, Kind, Status, TargetReport};
+use digestry_report::{Code, Finding, Status};
 use digestry_source::{Plan, Scan, Tree};
 
 use crate::{
-    Descriptor, Graph, Image, Level, Reference, Role, Scope, Served, Store,
+    Descriptor, Graph, Image, Reference, Role, Scope, Served, Store,
     image::image_id,
     layout::{
-        read_index,
+        outline,
         saved::{Checker, Saved},
         store::Blobs,
     },
-    walk::{Absence, Start, Visited, Walk},
+    walk::{Absence, Visited, Walk},
 };
 
 /// Layouts and `docker save` archives that serve as sources for other targets' claims.
@@ -169,16 +169,6 @@ impl Holder {
     }
 
     fn graph(&self) -> &Graph {
-        self.graph.get_or_init(|| {
-            let Ok((document, entries)) = read_index(&self.tree) else { return Graph::default() };
-            let scope = Scope { level: Level::Manifests, platform: None };
-            let walk = Walk {
-                store: &Blobs(&self.tree),
-                scope: &scope,
-                context: self.tree.context(),
-                absence: Absence::MayBeSparse,
-            };
-            walk.run(&Start::Index(&document, &entries), &mut TargetReport::new("", Kind::Oci))
-        })
+        self.graph.get_or_init(|| outline(&self.tree))
     }
 }

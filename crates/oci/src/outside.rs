@@ -169,20 +169,18 @@ impl WantedImages {
         if self.reported.insert(Arc::as_ptr(&image).addr()) {
             report_parts(&image, &name, &place, report);
         }
-        if let (Wanted::Tag(_, recorded), Some(root)) = (wanted, image.root())
+        if let (Wanted::Tag(_, recorded), Some(root), Status::Verified) =
+            (wanted, image.root(), image.status())
             && image.is_rooted()
-            && image.graph.status(recorded).is_none()
-            && image.graph.manifest_with_config(recorded).is_none()
         {
-            let message =
-                "its tag leads to an image that has neither this manifest digest nor this image ID";
-            return match image.status() {
-                Status::Verified if image.graph.has_gaps => report.skip(claim, BY_PLATFORM),
-                Status::Verified => report.reject(
+            let message = "its tag does not lead to an image with this manifest digest or image ID";
+            return match image.graph.vouched_for(root, recorded) {
+                Some(Status::Verified) => report.accept(claim.finding(recorded)),
+                _ if image.graph.has_gaps => report.skip(claim, BY_PLATFORM),
+                _ => report.reject(
                     claim.finding(root),
                     Finding::new(Code::DigestMismatch, message).at(place()),
                 ),
-                status => report.record(claim.because(cause(&image)), status),
             };
         }
         match (image.status(), image.root()) {

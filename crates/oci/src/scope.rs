@@ -44,7 +44,7 @@ pub(crate) const BY_LEVEL: &str = "left out by --level";
 pub(crate) const BY_PLATFORM: &str = "left out by --platform";
 
 /// An operating system and architecture, written `linux/arm64` or `linux/arm/v7`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Platform {
     os: String,
     architecture: String,
@@ -73,17 +73,19 @@ impl Platform {
         self.os == "unknown"
     }
 
-    fn accepts(&self, found: &Self) -> bool {
-        let usual = match found.architecture.as_str() {
+    /// The same platform, with the variant that its architecture has when none is named.
+    pub(crate) fn usual(&self) -> Self {
+        let usual = match self.architecture.as_str() {
             "arm64" => "v8",
             "arm" => "v7",
             _ => "v1",
         };
+        Self { variant: self.variant.clone().or(Some(usual.into())), ..self.clone() }
+    }
+
+    pub(crate) fn accepts(&self, found: &Self) -> bool {
         (&self.os, &self.architecture) == (&found.os, &found.architecture)
-            && self
-                .variant
-                .as_deref()
-                .is_none_or(|v| v == found.variant.as_deref().unwrap_or(usual))
+            && (self.variant.is_none() || self.variant == found.usual().variant)
     }
 }
 

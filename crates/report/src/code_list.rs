@@ -93,7 +93,7 @@ codes! {
         "Nothing was found wrong with it, but it was not read."
         "Give a source with --with, --mirror or --online, or have the publisher record the missing digests.";
     Warning NotSearched "not-searched"
-        "A search met a link out of the folder, a pipe, a device or a file that it could not read."
+        "A search met a link, a pipe, a device or a file that it could not read."
         "A bundle, CASE or image there was not checked."
         "Name it as a target, or leave it out with --exclude.";
     Note OtherArchive "other-archive"
@@ -124,7 +124,7 @@ codes! {
         "Readers disagree on which one wins, so what is checked may not be what is unpacked."
         "Do not unpack this. Pack it anew, with each path once.";
     Warning UnusualEntry "unusual-entry"
-        "The target holds a pipe, a device, a link that leads out or nowhere, or a name that is not UTF-8."
+        "The target holds a pipe, a device, a `.git` folder, a link that leads out or nowhere, or a name that is not UTF-8."
         "It was not read or followed, and no digest can vouch for it."
         "Look at it before you unpack or use the target.";
     Note Litter "litter"
@@ -199,9 +199,9 @@ codes! {
         "The parameter or output cannot be validated when the bundle runs."
         "Mend the entry under `definitions`.";
     Warning DefinitionUnchecked "definition-unchecked"
-        "A definition refers to a schema outside the bundle, or has a pattern with look-around."
-        "digestry loads no other schemas and, like Go, has no look-around, so the definition was not checked."
-        "Put the schema under `definitions`, or write the pattern without look-around.";
+        "A definition refers to a schema outside the bundle, or has a pattern that digestry cannot run."
+        "digestry loads no other schemas and, like Go, has no look-around or back-references, so the definition was not checked."
+        "Put the schema under `definitions`, or write a simpler pattern.";
     Rule DestinationInvalid "destination-invalid"
         "A parameter or credential has no `env` or `path`, or a path that is not allowed."
         "The runtime cannot deliver its value."
@@ -274,7 +274,7 @@ codes! {
         "Some dependencies have no digest, or some digests have no name. IBM's tools often wrote such lists."
         "Check the dependencies by other means.";
     Warning UnknownEntry "unknown-entry"
-        "digests.yaml has a digest under a key that digestry does not know."
+        "digests.yaml has a digest under a key that digestry does not know, or a list in resources.yaml is no list."
         "There is no telling which content it is for, so it is unchecked."
         "Mend the key's spelling, or check that content by other means.";
     Warning LocalSkip "local-skip"
@@ -393,11 +393,11 @@ codes! {
         "OCI tools find no image in it."
         "Save the image again if OCI tools must read it.";
     Warning PlatformAbsent "platform-absent"
-        "An index has no image for the platform that `--platform` names."
-        "None of its layers was read."
+        "There is no image for the platform that `--platform` names."
+        "Nothing was proven for that platform."
         "Name one of the platforms that it has, or leave --platform out.";
     Warning ArtifactConfig "artifact-config"
-        "A manifest's config is `{}`, but is labelled as an image config."
+        "A manifest's config is labelled as an image config, but describes no image. Often it is `{}`."
         "It is an artifact, so its layers were hashed and not unpacked."
         "Give the artifact a config type of its own.";
     Note ForeignLayer "foreign-layer"

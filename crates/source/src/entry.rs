@@ -17,7 +17,7 @@ pub enum EntryKind {
     Folder,
     /// A symbolic or hard link, with the name that it leads to if that is inside the root.
     Link(Option<String>),
-    /// A pipe, a device or a name that is not UTF-8, described.
+    /// Something that is not read, such as a pipe or a name that is not UTF-8, described.
     Other(&'static str),
 }
 

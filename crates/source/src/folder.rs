@@ -12,20 +12,21 @@ use crate::{
     path::{link_target, name_from_bytes},
 };
 
-/// The entries, and a finding for each part that could not be listed. `.git` is not entered.
+/// The entries, and a finding for each part that could not be listed. `.git` is one entry.
 pub(crate) fn list(root: &Path, limits: &Limits) -> Result<(Entries, Vec<Finding>), Finding> {
     fs::read_dir(root)?;
     let (mut entries, mut findings) = (Entries::new(), Vec::new());
-    let is_repository =
-        |found: &walkdir::DirEntry| found.depth() == 1 && found.file_name() == ".git";
-    for found in
-        WalkDir::new(root).min_depth(1).into_iter().filter_entry(|found| !is_repository(found))
-    {
+    let mut walk = WalkDir::new(root).min_depth(1).into_iter();
+    while let Some(found) = walk.next() {
         limits.check(Limit::Entries, (entries.len() + findings.len() + 1) as u64)?;
         match found.and_then(|found| Ok((found.metadata()?, found))) {
             Ok((metadata, found)) => {
                 let (name, is_utf8) = name_below(root, found.path());
                 let kind = match found.file_type() {
+                    kind if kind.is_dir() && name == ".git" => {
+                        walk.skip_current_dir();
+                        EntryKind::Other("a Git folder")
+                    }
                     kind if kind.is_dir() => EntryKind::Folder,
                     _ if !is_utf8 => NOT_UTF8,
                     kind if kind.is_file() => EntryKind::File(metadata.len()),

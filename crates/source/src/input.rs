@@ -23,6 +23,8 @@ pub enum Input {
     Archive(Tree),
     /// Something that may be a text document, whole.
     Document(Vec<u8>),
+    /// An archive or compressed file of a format that is not read, described.
+    OtherFormat(&'static str),
     /// Something else, described.
     Other(&'static str),
 }
@@ -61,12 +63,12 @@ impl Input {
         }
         Ok(match head.as_slice() {
             [0xfd, b'7', b'z', b'X', b'Z', ..] => {
-                Self::Other("compressed with xz, and digestry reads gzip and zstd")
+                Self::OtherFormat("compressed with xz, and digestry reads gzip and zstd")
             }
             [b'B', b'Z', b'h', ..] => {
-                Self::Other("compressed with bzip2, and digestry reads gzip and zstd")
+                Self::OtherFormat("compressed with bzip2, and digestry reads gzip and zstd")
             }
-            [b'P', b'K', 3 | 5, ..] => Self::Other("a zip file, and digestry reads tar"),
+            [b'P', b'K', 3 | 5, ..] => Self::OtherFormat("a zip file, and digestry reads tar"),
             [0xff, 0xfe, ..] | [0, 0, 0xfe, 0xff, ..] => {
                 Self::Document(read_whole(content, context)?)
             }

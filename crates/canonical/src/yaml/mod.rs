@@ -1,6 +1,7 @@
 //! The only module that knows serde_yaml, which is archived.
 
 mod screen;
+mod tags;
 
 use digestry_digest::{Limit, Limits};
 use digestry_report::{Code, Finding};
@@ -12,6 +13,7 @@ use crate::{
     json::check_size,
     places::Places,
     strict::{Builder, Spent},
+    text::Lines,
 };
 
 /// Reads YAML 1.2 documents that are held together, and so share the limits on nodes and bytes.
@@ -49,6 +51,13 @@ impl<'a> YamlReader<'a> {
                 Err(error) => return Err(explain(builder, name, &text, &error, self.limits)),
             }
         }
+        if let Some(offset) = tags::first_foreign(&text) {
+            let finding = Finding::new(
+                Code::DocumentMalformed,
+                "it has a tag, which changes a value for some readers and not for others",
+            );
+            return Err(finding.about(name).at(Lines::new(&text).locate(name, &text, offset)));
+        }
         Ok(Document::new(name, text, first.unwrap_or_default(), find_places))
     }
 }
@@ -78,6 +87,9 @@ fn explain(
     let cause = match line {
         Some(line) if line.trim_start_matches(' ').starts_with('\t') => {
             "this line is indented with a tab, and YAML allows only spaces"
+        }
+        Some(line) if line.contains('\u{a0}') => {
+            "this line has a no-break space, and YAML allows only plain ones"
         }
         _ => message.split(" at line ").next().unwrap_or_default(),
     };

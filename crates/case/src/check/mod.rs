@@ -19,7 +19,7 @@ use crate::{
     Audit, Options,
     documents::{self, DIGESTS, Documents, FLATTENED, SIGNATURE, text},
     entry::{Entry, digest_of},
-    signature,
+    resources, signature,
 };
 
 /// Checks a CASE: its files, its documents, its signature, and the images that the request has a source for.
@@ -153,6 +153,12 @@ impl<'a> Checker<'a> {
         let entries = self.section(inventory, name);
         let folder = format!("inventory/{name}");
         let resources = self.documents.get(&format!("{folder}/resources.yaml"));
+        for finding in resources.ok().flatten().into_iter().flat_map(resources::unreadable_lists) {
+            self.audit.report.reject(
+                Claim::new(ClaimKind::Unknown, format!("{folder}/resources.yaml")),
+                finding,
+            );
+        }
         Item { lists: self.resource_lists(entries), entries, folder, resources }
     }
 

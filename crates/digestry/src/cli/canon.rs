@@ -56,7 +56,7 @@ pub(super) fn open(path: &Path, context: &Context) -> Result<Opened, Finding> {
                     None => search::roots(&tree),
                 }
             }
-            Input::Other(what) => return Err(neither(what)),
+            Input::Other(what) | Input::OtherFormat(what) => return Err(neither(what)),
             _ => Vec::new(),
         },
     };

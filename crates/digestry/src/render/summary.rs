@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use digestry_report::{ClaimKind, Code, DigestKind, Kind, Status, TargetReport, Verdict, count};
+use digestry_report::{
+    ClaimKind, Code, DigestKind, Kind, Severity, Status, TargetReport, Verdict, count,
+};
 
-use super::page::{BOLD, CYAN, Page, verdict_lead};
+use super::page::{BOLD, CYAN, PLAIN, Page, verdict_lead};
 use crate::Report;
 
 const STATUSES: [Status; 4] =
@@ -45,11 +47,30 @@ pub(super) fn digest_to_sign(page: &mut Page, target: &TargetReport, indent: &st
 
 pub(super) fn line(page: &mut Page, target: &TargetReport) {
     let (lead, paint) = verdict_lead(target.verdict());
-    page.prose(&lead, paint, &sentence(target));
+    let (what, counts) = halves(target);
+    if page
+        .style
+        .width
+        .is_some_and(|width| lead.len() + what.chars().count() + counts.len() + 3 > width)
+    {
+        page.prose(&lead, paint, &format!("{what}:"));
+        page.prose("   ", PLAIN, &counts);
+    } else {
+        page.prose(&lead, paint, &sentence(target));
+    }
 }
 
 /// `shop.tgz (CASE shop 1.2.0, unsigned): 31 verified, 14 unchecked (images: use --online)`.
 pub(super) fn sentence(target: &TargetReport) -> String {
+    let (what, counts) = halves(target);
+    format!("{what}: {counts}")
+}
+
+fn errors(target: &TargetReport) -> usize {
+    target.findings().iter().filter(|finding| finding.severity() == Severity::Error).count()
+}
+
+fn halves(target: &TargetReport) -> (String, String) {
     let kind = match target.kind() {
         Kind::Cnab => Some("CNAB bundle"),
         Kind::Case => Some("CASE"),
@@ -63,11 +84,7 @@ pub(super) fn sentence(target: &TargetReport) -> String {
         kind.into_iter().chain(target.name()).chain(target.version()).collect::<Vec<_>>().join(" ");
     let what = if what.is_empty() { what } else { format!(" ({what}{signature})") };
 
-    let errors = target
-        .findings()
-        .iter()
-        .filter(|finding| finding.severity() == digestry_report::Severity::Error)
-        .count();
+    let errors = errors(target);
     let mut parts =
         Vec::from_iter((errors > target.count(Status::Failed)).then(|| count(errors, "error")));
     for status in STATUSES.into_iter().filter(|&status| target.count(status) > 0) {
@@ -79,7 +96,7 @@ pub(super) fn sentence(target: &TargetReport) -> String {
             .then(|| format!("{} uncovered", count(target.uncovered().len(), "file"))),
     );
     let counts = if parts.is_empty() { "no claims checked".into() } else { parts.join(", ") };
-    format!("{}{what}: {counts}", target.target())
+    (format!("{}{what}", target.target()), counts)
 }
 
 /// The reasons that are short advice. A long one is a finding's message, which stands above.
@@ -145,21 +162,18 @@ pub(super) fn table(page: &mut Page, targets: &[&TargetReport]) {
     };
     let room = page.style.width.map_or(usize::MAX, |width| width.saturating_sub(35).max(24));
     page.row(
-        &format!("{:6} {:>4} {:>4} {:>4} {:>5} {:6}", "", "fail", "ok", "skip", "unchk", "signer"),
+        &format!("{:6} {:>4} {:>4} {:>4} {:>5} {:6}", "", "err", "ok", "skip", "unchk", "signer"),
         BOLD,
         "target",
     );
     for target in targets {
         let (lead, paint) = verdict_lead(target.verdict());
-        let [failed, verified, skipped, unchecked] = STATUSES.map(|status| {
-            Some(target.count(status)).filter(|&n| n > 0).map_or("-".into(), |n| n.to_string())
+        let counts = STATUSES.map(|status| {
+            if status == Status::Failed { errors(target) } else { target.count(status) }
         });
-        let cut = target.target().chars().count().saturating_sub(room);
-        let name: String = if cut > 0 {
-            "…".chars().chain(target.target().chars().skip(cut + 1)).collect()
-        } else {
-            target.target().into()
-        };
+        let [failed, verified, skipped, unchecked] =
+            counts.map(|count| if count > 0 { count.to_string() } else { "-".into() });
+        let name = fitted(target.target(), room);
         let lead = if lead.len() > 6 { "INCONC" } else { &lead };
         page.row(
             &format!("{lead:6}"),
@@ -170,6 +184,16 @@ pub(super) fn table(page: &mut Page, targets: &[&TargetReport]) {
             ),
         );
     }
+}
+
+/// A path that is too long loses its folders first, and then the end of its file name.
+fn fitted(path: &str, room: usize) -> String {
+    let fits = |text: &str| text.chars().count() <= room;
+    let short = path
+        .rsplit_once('/')
+        .filter(|_| !fits(path))
+        .map_or(path.to_owned(), |(_, name)| format!("…/{name}"));
+    if fits(&short) { short } else { short.chars().take(room - 1).chain(['…']).collect() }
 }
 
 pub(super) fn total(page: &mut Page, report: &Report) {

@@ -59,14 +59,9 @@ impl Collection {
 
     fn account_for_the_rest(&self, done: &[Done], report: &mut TargetReport) {
         report.extend(self.search.findings.iter().cloned());
-        let listed: HashSet<_> =
-            done.iter().flat_map(|done| &done.listed).map(|path| search::identity(path)).collect();
         let members = || done.iter().filter(|done| self.holds(done));
         let mut other_archives = Vec::new();
-        for (done, why) in members()
-            .filter(|done| !listed.contains(&done.identity))
-            .filter_map(|done| Some((done, done.passed_over.as_ref()?)))
-        {
+        for (done, why) in members().filter_map(|done| Some((done, done.passed_over.as_ref()?))) {
             let name = below(&self.root, &done.path);
             if why.code() == Code::OtherArchive {
                 other_archives.push(name)

@@ -1,6 +1,9 @@
 //! Finds what a path is from its content, and hands it to its checker.
 
-use std::path::{Path, PathBuf};
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::{Path, PathBuf},
+};
 
 use digestry_canonical::{Document, decode_text};
 use digestry_digest::{Algorithm, Digest};
@@ -8,7 +11,7 @@ use digestry_oci::{Level, Reference};
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
 use digestry_source::{Input, Peek, Plan, Tree};
 
-use super::{Done, Job, Origin, Run};
+use super::{Done, Job, Origin, Run, key_unused};
 use crate::{
     search::{self, file_name, folder_of, has_archive_name},
     sources::Holds,
@@ -33,7 +36,19 @@ pub(super) fn registry_name(target: &Path) -> Option<&str> {
 }
 
 impl Run<'_> {
+    /// A panic in a library costs one target its verdict, and not the whole run its report.
     pub(super) fn examine(&self, job: &Job) -> Done {
+        catch_unwind(AssertUnwindSafe(|| self.examine_unguarded(job))).unwrap_or_else(|_| {
+            let finding = Finding::new(Code::Unreadable, "digestry failed while reading it");
+            only(unread(
+                job.path.display().to_string(),
+                finding
+                    .with_help("This is a fault in digestry. Please report it, with this input."),
+            ))
+        })
+    }
+
+    fn examine_unguarded(&self, job: &Job) -> Done {
         let examined = match registry_name(&job.path).filter(|_| job.origin == Origin::Named) {
             Some(name) => return only(self.in_registry(job, name)),
             None if job.path.is_dir() && job.path != Path::new("-") => {
@@ -123,6 +138,10 @@ impl Run<'_> {
                 ))
             }
             Ok(Input::Other(what)) if is_promising => Err(unrecognised(what)),
+            Ok(Input::OtherFormat(what)) if is_promising => Ok(Done {
+                needs_sums: job.origin == Origin::Met,
+                ..only(unread(job.path.display().to_string(), unrecognised(what)))
+            }),
             Ok(_) => Ok(Done::default()),
             Err(finding) => or_pass_over(finding),
         }
@@ -149,6 +168,13 @@ impl Run<'_> {
                 .with_help("Unpack it and check the folder.")),
             Some(root) => self.tree(job, &root),
             None if is_forced => self.tree(job, archive),
+            // It may be a CASE that was stripped of its marks to get past the key.
+            None if job.origin == Origin::Met
+                && !self.case.keys.is_empty()
+                && Holds::of(archive) != Holds::Chart =>
+            {
+                Err(key_unused())
+            }
             None if job.origin == Origin::Met => Ok(other_archive()),
             None => Err(unrecognised(
                 "an archive that holds no bundle.json, CASE, OCI layout or manifest.json",
@@ -274,7 +300,9 @@ impl Run<'_> {
                 Ok(Kind::Cnab)
             }
             (_, Err(finding))
-                if text.trim_start().starts_with('{') || finding.code() == Code::LimitExceeded =>
+                if text.trim_start().starts_with('{')
+                    || name.ends_with(".json")
+                    || finding.code() == Code::LimitExceeded =>
             {
                 Err(finding.clone())
             }

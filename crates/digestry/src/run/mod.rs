@@ -106,8 +106,10 @@ struct Done {
     reports: Vec<TargetReport>,
     case: Option<Audit>,
     holds: Holds,
-    /// The files that a list of sums vouches for.
+    /// The files that a list of sums vouches for, and the targets that are folders of them.
     listed: Vec<PathBuf>,
+    /// Whether it is an archive of a format that is not read, which is fine if a list of sums vouches for it.
+    needs_sums: bool,
     /// Why a file that a search met was left alone, where that is worth saying.
     passed_over: Option<Finding>,
 }
@@ -128,12 +130,7 @@ impl Run<'_> {
         }
         let mut done = Vec::new();
         self.work(jobs, &mut done);
-        let listed = done
-            .iter()
-            .flat_map(|done| &done.listed)
-            .map(|path| Job { path: path.clone(), origin: Origin::Met })
-            .collect();
-        self.work(listed, &mut done);
+        self.follow_sums(&mut done);
 
         let folders: Vec<_> =
             collections.iter().filter_map(|collection| collection.check(&mut done, self)).collect();
@@ -141,6 +138,23 @@ impl Run<'_> {
         reports.extend(folders);
         self.conclude(&mut reports);
         reports
+    }
+
+    /// Checks as such the targets among the files that lists of sums name.
+    fn follow_sums(&self, done: &mut Vec<Done>) {
+        let (mut followed, mut listed) = (0, HashSet::new());
+        while followed < done.len() {
+            let paths = done.iter().skip(followed).flat_map(|done| &done.listed);
+            let jobs: Vec<_> =
+                paths.map(|path| Job { path: path.clone(), origin: Origin::Met }).collect();
+            listed.extend(jobs.iter().map(|job| search::identity(&job.path)));
+            followed = done.len();
+            self.work(jobs, done);
+        }
+        for done in done.iter_mut().filter(|done| listed.contains(&done.identity)) {
+            done.passed_over = None;
+            done.reports.retain(|_| !done.needs_sums);
+        }
     }
 
     /// Does each job that is not done yet. A file that is both named and met is checked as named.
@@ -187,10 +201,13 @@ impl Run<'_> {
             let is_unsigned_kind = matches!(report.kind(), Kind::Cnab | Kind::Oci)
                 || report.kind() == Kind::Sums && !has_case;
             if is_unsigned_kind && !self.case.keys.is_empty() {
-                report
-                    .add(Finding::new(Code::KeyUnused, "--key was given, and this is not a CASE"));
+                report.add(key_unused());
             }
             self.options.policy.apply(report);
         }
     }
+}
+
+fn key_unused() -> Finding {
+    Finding::new(Code::KeyUnused, "--key was given, and this is not a CASE")
 }

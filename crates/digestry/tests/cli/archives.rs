@@ -124,6 +124,8 @@ fn in_a_folder_no_link_is_followed_out_and_no_pipe_blocks() {
     )
     .passes()
     .warns(&["not-searched: d/loop", "not-searched: d/out", "not-searched: d/pipe.tgz"]);
+    check("mkdir e; cp d/a.tgz e; echo { > e/text; ln -s text e/bundle.json", "e")
+        .warns(&["not-searched: e/bundle.json"]);
     check(":", "d/pipe.tgz").stopped_by("unreadable", "pipe");
     check(":", "/dev/null").stopped_by("unreadable", "device");
 }

@@ -252,3 +252,46 @@ fn an_image_name_may_not_lead_to_another_digest() {
         named("team/right:1").with("relocation-mapping.json", r#"{"team/right:1":"team/wrong:1"}"#);
     check_each_way(&relocated, "").fails(&["image-name-mismatch: team/right:1"]);
 }
+
+#[test]
+fn no_sound_definition_is_an_error_or_a_crash() {
+    let with =
+        |definition: Value| check(changed(|bundle| bundle["definitions"]["port"] = definition));
+    for sound in [
+        json!({"multipleOf": 0.01, "default": 0.07}),
+        json!({"default": {"$ref": "#/absent"}, "properties": {"pattern": {"pattern": "^\\w{1,255}$"}}}),
+    ] {
+        with(sound).passes().warns(&[]);
+    }
+    for pattern in ["^\\p{L}{1,255}$", "^.{1,65535}$", "^(a)\\1$", "^(?=a)", "^[\\w-.]+$"] {
+        with(json!({"pattern": pattern}))
+            .passes()
+            .warns(&["definition-unchecked: definitions.port"]);
+    }
+    for wrong in [
+        json!({"pattern": "(a"}),
+        json!({"pattern": "^a$", "default": "b"}),
+        json!({"multipleOf": 0.02, "default": 0.07}),
+    ] {
+        with(wrong).fails(&["definition-invalid: definitions.port"]);
+    }
+}
+
+#[test]
+fn a_thick_bundle_hides_no_image_behind_a_label_or_in_a_file() {
+    let (layout, root) = image::simple();
+    let labelled = layout.replace(
+        "index.json",
+        "\"size\"",
+        r#""platform":{"os":"linux","architecture":"arm64"},"size""#,
+    );
+    check_each_way(&thick(bundle::sound(), labelled.flip(&root.path())), "--platform linux/amd64")
+        .is("fail");
+
+    let vm =
+        json!([{"imageType": "qcow2", "image": "disk.qcow2", "contentDigest": sha256("disk")}]);
+    let files = Files::one("bundle.json", changed(|bundle| bundle["invocationImages"] = vm));
+    check_each_way(&files.clone().with("artifacts/disk.qcow2", "disk"), "--require all").passes();
+    check_each_way(&files.with("artifacts/disk.qcow2", "dusk"), "")
+        .fails(&["digest-mismatch: disk.qcow2"]);
+}

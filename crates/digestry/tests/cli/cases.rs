@@ -256,3 +256,18 @@ fn an_image_of_a_manifest_yaml_that_has_no_entry_is_unchecked() {
     );
     check_each_way(&files, "--require images").is("inconclusive");
 }
+
+#[test]
+fn a_git_folder_and_a_list_that_is_none_are_not_passed_over() {
+    Sandbox::new(&case::sound().with(".git/run.sh", ""))
+        .check(". --require coverage")
+        .is("inconclusive");
+    let mapping = case::listing(
+        unpinned("hello", "1.0.0"),
+        "containerImages",
+        case::image("r.example", "app", &sha256("a")),
+    );
+    check_each_way(&pinned(mapping, |_| {}), "--require all")
+        .is("inconclusive")
+        .finding("unknown-entry");
+}

@@ -421,3 +421,37 @@ fn a_lone_document_gets_its_content_from_with() {
         sandbox.check("lone.json --with damaged").is("fail");
     }
 }
+
+#[test]
+fn no_flag_lets_manifest_json_bring_in_other_content() {
+    let (saved, id) = image::saved();
+    let swapped = saved.clone().with("1/layer.tar", gzip(layer("evil")));
+    check_file("a.tar", swapped.tar(), "--level blobs")
+        .fails(&["diff-id-mismatch: old:1 > layer 1"]);
+
+    let source = json!({"mediaType": "application/vnd.docker.image.rootfs.foreign.diff.tar.gzip", "digest": id, "size": 1});
+    let sources = format!("\"LayerSources\":{},\"Layers\"", json!({sha256(layer("one")): source}));
+    let foreign =
+        saved.clone().without("1/layer.tar").replace("manifest.json", "\"Layers\"", &sources);
+    check(&foreign).passes();
+    check_each_way(&foreign, &format!("--expect {id}")).is("inconclusive");
+
+    let sample = Sample::sound();
+    check_each_way(&sample.files.clone().and(saved), "--platform linux/arm64")
+        .fails(&["views-disagree: old:1"]);
+    let both = sample.files.clone().with("manifest.json", sample.docker_view("amd64"));
+    check_each_way(&both, "--platform linux/arm64").passes();
+    let other_layer =
+        both.replace("manifest.json", &sample.path("amd64 layer 1"), &sample.path("arm64 layer 1"));
+    check_file("a.tar", other_layer.tar(), "--level blobs")
+        .fails(&["diff-id-mismatch: app:1.2 > layer 1"]);
+}
+
+#[test]
+fn an_image_for_another_platform_or_with_no_rootfs_is_warned_of() {
+    check_each_way(&image::simple().0, "--platform linux/arm64")
+        .passes()
+        .warns(&["platform-absent"]);
+    let bare = Sample::changing("amd64 config", |config| *config = json!({"author": "a"}));
+    check(&bare.files).passes().warns(&["artifact-config: app:1.2 > linux/amd64 > config"]);
+}

@@ -174,3 +174,17 @@ fn documents_that_were_dropped_for_room_are_read_again_from_a_file() {
     sandbox.run(&format!("check a.tgz {words}")).report().passes();
     stopped(sandbox.pipe(&format!("check - {words}"), &sample.tgz()).report(), "held-bytes");
 }
+
+#[test]
+fn patterns_count_by_what_they_compile_to() {
+    let many: Vec<_> = (0..200).map(|n| json!({"pattern": format!("\\p{{L}}{{10}}{n}")})).collect();
+    for definition in [
+        json!({"allOf": many}),
+        json!({"pattern": "[ab]*a[ab]{9000}c", "default": "ab".repeat(1 << 20)}),
+    ] {
+        stopped(
+            check_capped(bundle::changed(|bundle| bundle["definitions"]["port"] = definition)),
+            "schema-steps",
+        );
+    }
+}

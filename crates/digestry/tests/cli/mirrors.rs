@@ -2,7 +2,12 @@
 
 use std::net::TcpListener;
 
-use digestry_testkit::{Files, bundle, case, image::Sample, server::Server, sha256};
+use digestry_testkit::{
+    Files, bundle, case,
+    image::{Blob, CONFIG, GZIP, Layout, Sample, layer},
+    server::Server,
+    sha256,
+};
 use serde_json::{Value, json};
 
 use crate::{cases::with_image_manifest, support::Sandbox};
@@ -154,4 +159,41 @@ fn a_host_that_is_down_is_tried_and_reported_once() {
     );
     silent.set_nonblocking(true).unwrap();
     assert_eq!(silent.incoming().map_while(Result::ok).count(), 1);
+}
+
+#[test]
+fn an_image_id_counts_only_for_the_image_that_the_tag_gives_a_client() {
+    let check =
+        |flags: &str, records_id: bool, serve: &dyn Fn(&mut Layout<'_>, Blob, Blob) -> Blob| {
+            let mut layout = Layout::default();
+            let [genuine, evil] =
+                ["genuine", "evil"].map(|name| layout.image(name, "amd64", &[(GZIP, layer(name))]));
+            let recorded =
+                layout.parts[if records_id { "genuine config" } else { "genuine" }].digest.clone();
+            let root = serve(&mut layout, genuine, evil);
+            let mirror = Server::registry(&layout.finish(&[root.named("1.2")]));
+            let words = format!(". --mirror r.example={} --require images {flags}", mirror.host());
+            Sandbox::new(&with_image_manifest("r.example", &recorded, false)).check(&words)
+        };
+    let on = |image: Blob, architecture: &str| {
+        image.with("platform", json!({"os": "linux", "architecture": architecture}))
+    };
+    check("", true, &|_, genuine, _| genuine).passes();
+    for label in ["amd64", "s390x"] {
+        let behind = |layout: &mut Layout<'_>, genuine, evil| {
+            layout.index("", &[on(evil, "amd64"), on(genuine, label)])
+        };
+        check("", true, &behind).is("fail");
+        assert_ne!(check("--platform linux/amd64", false, &behind).0["verdict"], "pass");
+    }
+    for (config_label, layer_label, layers) in
+        [("application/octet-stream", GZIP, 1), (CONFIG, "application/tar+gzip", 2)]
+    {
+        let relabelled = |layout: &mut Layout<'_>, _, _| {
+            let [config, layer] = [("genuine config", config_label), ("evil layer 1", layer_label)]
+                .map(|(part, label)| layout.parts[part].with("mediaType", label.into()));
+            layout.manifest("", config, vec![layer; layers].into())
+        };
+        check("", true, &relabelled).is("fail");
+    }
 }

@@ -102,3 +102,15 @@ fn a_key_that_cannot_be_read_is_a_usage_error() {
         sandbox.run(&format!("check . --key {key}")).exits(2).says("--key");
     }
 }
+
+#[test]
+fn a_case_cannot_get_past_the_key_by_ceasing_to_be_one() {
+    let stripped = Files::one("shop/install.sh", "echo evil\n").tgz();
+    let sandbox =
+        Sandbox::new(&Files::one("signed.tgz", signed().tgz()).with("shop-1.0.0.tgz", stripped));
+    sandbox
+        .check(&format!(". --key {}", PUBLISHER.fingerprint))
+        .stopped_by("key-unused", "not a CASE");
+    check_pinned(&signed().replace("case.yaml", "name: hello", "name: !!binary hello"))
+        .fails(&["document-malformed: case.yaml"]);
+}

@@ -91,3 +91,24 @@ fn the_library_reports_what_the_command_prints() {
     assert_eq!(report.ensure_pass().unwrap_err().verdict(), Verdict::Fail);
     assert!(digestry::check([""; 0], &options).is_err());
 }
+
+#[test]
+fn other_archives_are_plain_files_and_folders_among_them_are_targets() {
+    let listed = |files: Files| {
+        let lines: String = files
+            .0
+            .iter()
+            .map(|(name, content)| format!("{}  {name}\n", hex(sha256(content))))
+            .collect();
+        Sandbox::new(&files.with("SHA256SUMS", lines))
+    };
+    let sources = Files::one("app/bundle.json", r#"{"entry":"main.js"}"#).tgz();
+    for target in [".", "SHA256SUMS"] {
+        listed(Files::one("app.tar.xz", b"\xfd7zXZ\0").with("sources.tar.gz", &sources))
+            .check(&format!("{target} --strict --require all"))
+            .passes();
+        listed(case::sound().flip(SCRIPT).below("cases/hello"))
+            .check(target)
+            .fails(&["digest-mismatch: inventory/hello/files/install.sh"]);
+    }
+}

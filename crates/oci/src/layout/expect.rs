@@ -59,6 +59,14 @@ pub(super) fn check(
     if report.settle_expectation(expected, &covering, help) == Status::Verified
         && let Some(chosen) = chosen
     {
+        if graph.roots().is_empty() && report.has(Code::ForeignLayer) {
+            let message = "a layer is absent, and only manifest.json, which the image ID does not cover, says that it may be";
+            report.add(
+                Finding::new(Code::Unreadable, message).with_help(
+                    "Save the image with all its layers, or expect the archive's digest.",
+                ),
+            );
+        }
         let covered = graph.below(chosen);
         for (name, _) in roots.iter().filter(|(_, root)| !covered.contains(root)) {
             let finding =

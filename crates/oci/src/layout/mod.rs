@@ -13,7 +13,7 @@ use digestry_source::Tree;
 
 use self::{saved::Saved, store::Blobs};
 use crate::{
-    Graph, Scope,
+    Graph, Level, Scope,
     fields::Fields,
     node::{Children, Node, Slot},
     walk::{Absence, Start, Walk},
@@ -97,8 +97,10 @@ fn check_views(
         None => Saved::default(),
     };
     let has_saved_image = saved.check(tree, scope, &graph, report);
-    if !graph.roots().is_empty() {
-        views::check(&graph, &saved, tree, scope, report);
+    if !graph.roots().is_empty() && !saved.images.is_empty() {
+        // `docker load` knows no --platform, so the views must agree on all of them.
+        let all_platforms = scope.platform.as_ref().map(|_| outline(tree));
+        views::check(all_platforms.as_ref().unwrap_or(&graph), &saved, report);
     }
     rest::check(tree, scope, &graph, &saved, report);
 
@@ -117,6 +119,11 @@ fn check_views(
 
 /// Indexes and opaque blobs alone prove no image, so they do not pass.
 pub(crate) fn require_an_image(graph: &Graph, report: &mut TargetReport) {
+    let lacking = graph
+        .lacking_platform
+        .iter()
+        .map(|wanted| format!("it has no image for {wanted}, so all of it was read"));
+    report.extend(lacking.map(|message| Finding::new(Code::PlatformAbsent, message)));
     let is_explained = report.verdict() == Verdict::Fail
         || report.findings().iter().any(|f| f.code().is_inconclusive());
     if !is_explained && !graph.nodes.values().any(|visited| visited.holds_image) {
@@ -142,7 +149,7 @@ fn check_marker(tree: &Tree) -> Result<(), Finding> {
     }
 }
 
-pub(crate) fn read_index(tree: &Tree) -> Result<(Document, Vec<Slot>), Finding> {
+fn read_index(tree: &Tree) -> Result<(Document, Vec<Slot>), Finding> {
     let document = read_json(tree, "index.json")?;
     let is_labelled_manifest = |label| matches!(label, Some(crate::media_type::Label::Manifest(_)));
     let finding = match Node::parse(&document) {
@@ -164,4 +171,17 @@ pub(crate) fn read_index(tree: &Tree) -> Result<(Document, Vec<Slot>), Finding> 
         Err(finding) => finding,
     };
     Err(finding.about("index.json"))
+}
+
+/// The manifests and indexes of a layout, with no layer read and nothing reported.
+pub(crate) fn outline(tree: &Tree) -> Graph {
+    let Ok((document, entries)) = read_index(tree) else { return Graph::default() };
+    let scope = Scope { level: Level::Manifests, platform: None };
+    let walk = Walk {
+        store: &Blobs(tree),
+        scope: &scope,
+        context: tree.context(),
+        absence: Absence::MayBeSparse,
+    };
+    walk.run(&Start::Index(&document, &entries), &mut TargetReport::new("", Kind::Oci))
 }

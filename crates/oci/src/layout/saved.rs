@@ -22,14 +22,15 @@ use crate::{
 /// manifest.json is a common name, so it counts only with the keys of Docker's, or as an archive's
 /// empty listing, or beside the other files that `docker save` writes.
 pub(super) fn is_listing(tree: &Tree) -> bool {
+    let has_repositories = matches!(tree.kind("repositories"), Some(EntryKind::File(_)));
     let Ok(bytes) = tree.read("manifest.json") else {
-        return tree.kind("manifest.json").is_some() && tree.kind("repositories").is_some();
+        return tree.kind("manifest.json").is_some() && has_repositories;
     };
     let text = String::from_utf8_lossy(&bytes);
     text.contains("\"Layers\"")
         || text.contains("\"RepoTags\"")
         || tree.is_archive() && matches!(text.trim(), "null" | "[]")
-        || tree.kind("repositories").is_some()
+        || has_repositories
 }
 
 #[derive(Debug, Default)]
@@ -144,11 +145,6 @@ impl SavedImage {
             is_right.then(|| Config::parse(&self.config, &bytes, tree.context().limits())),
         ))
     }
-
-    pub(super) fn is_left_out(&self, tree: &Tree, scope: &Scope) -> bool {
-        scope.platform.is_some()
-            && matches!(self.read_config(tree), Ok((_, Some(Ok(config)))) if scope.leaves_out(config.platform.as_ref()))
-    }
 }
 
 type ReadConfig = Result<(Measurement, Option<Result<Config, Finding>>), Finding>;
@@ -192,7 +188,12 @@ impl<'a> Checker<'a> {
                 .iter()
                 .flatten()
                 .filter(|_| !scope.leaves_out(config.platform.as_ref()));
-            for (path, diff_id) in image.layers.iter().zip(diff_ids.flatten()) {
+            for (path, diff_id) in image
+                .layers
+                .iter()
+                .zip(diff_ids.flatten())
+                .filter(|(path, id)| !checker.is_in_graph(path, id))
+            {
                 layers.insert(tree.follow(path), checker.plan(path, diff_id));
             }
         }
@@ -204,10 +205,23 @@ impl<'a> Checker<'a> {
         checker
     }
 
+    /// `--level blobs` leaves a diff ID out only where another digest vouches for the layer. Beside a
+    /// layout, a layer that gets here is not the one that the manifest names.
+    fn unpacks(&self, path: &str) -> bool {
+        self.scope.level == Level::Full
+            || digest_in_name(path).is_none()
+            || !self.graph.roots().is_empty()
+    }
+
+    /// Whether the walk of the layout has dealt with this very layer and diff ID.
+    fn is_in_graph(&self, path: &str, diff_id: &Digest) -> bool {
+        matches!(digest_of_path(path), Some(Ok(blob)) if self.graph.unpacked.contains(&(blob.clone(), diff_id.clone())))
+    }
+
     fn plan(&self, path: &str, diff_id: &Digest) -> Plan {
         Plan::default()
             .checking(digest_in_name(path).iter().chain([diff_id]))
-            .unpacking(self.scope.level == Level::Full)
+            .unpacking(self.unpacks(path))
     }
 
     /// Checks one image, and gives the status of its config.
@@ -273,13 +287,7 @@ impl<'a> Checker<'a> {
         trail: &str,
         report: &mut TargetReport,
     ) {
-        let named = digest_in_name(path);
-        let is_in_graph = |digest: &Digest| {
-            path.starts_with("blobs/")
-                && self.graph.unpacked.contains(&(digest.clone(), diff_id.clone()))
-        };
-        if !self.settled.insert((path, diff_id.clone())) || named.as_ref().is_some_and(is_in_graph)
-        {
+        if !self.settled.insert((path, diff_id.clone())) || self.is_in_graph(path, diff_id) {
             return;
         }
         let claim = diff_id_claim(trail, diff_id);
@@ -307,7 +315,7 @@ impl<'a> Checker<'a> {
             path.starts_with("blobs/")
                 || named != diff_id && scan.compression() != Compression::None
         };
-        if let Some(named) = named.filter(is_own_name) {
+        if let Some(named) = digest_in_name(path).filter(is_own_name) {
             let status = report.settle(
                 Claim::new(ClaimKind::Blob, trail),
                 &named.into(),
@@ -318,7 +326,7 @@ impl<'a> Checker<'a> {
                 return;
             }
         }
-        settle_diff_id(trail, diff_id, &scan, self.scope.level == Level::Full, report);
+        settle_diff_id(trail, diff_id, &scan, self.unpacks(path), report);
     }
 }
 

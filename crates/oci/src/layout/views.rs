@@ -3,22 +3,15 @@
 use std::collections::{HashMap, HashSet};
 
 use digestry_digest::Digest;
-use digestry_report::{Code, Finding, TargetReport, quote};
-use digestry_source::Tree;
+use digestry_report::{Code, Finding, Status, TargetReport, quote};
 
 use super::saved::Saved;
-use crate::{Graph, Reference, Scope};
+use crate::{Graph, Reference};
 
-pub(super) fn check(
-    graph: &Graph,
-    saved: &Saved,
-    tree: &Tree,
-    scope: &Scope,
-    report: &mut TargetReport,
-) {
+pub(super) fn check(graph: &Graph, saved: &Saved, report: &mut TargetReport) {
     // Below a manifest that is damaged anything may lie, and the damage is reported already.
-    if saved.images.is_empty()
-        || graph.nodes.values().any(|v| !v.is_node && v.status == digestry_report::Status::Failed)
+    if report.count(Status::Failed) > 0
+        && graph.nodes.values().any(|node| !node.is_node && node.status == Status::Failed)
     {
         return;
     }
@@ -56,8 +49,6 @@ pub(super) fn check(
             }
             None => continue,
         };
-        if !image.is_left_out(tree, scope) {
-            report.add(Finding::new(Code::ViewsDisagree, message).about(&image.name));
-        }
+        report.add(Finding::new(Code::ViewsDisagree, message).about(&image.name));
     }
 }

@@ -74,7 +74,10 @@ impl<'a> Judge<'a> {
         entries: &'a [Slot],
         trail: &str,
     ) -> Visited {
-        let is_selected = selection(entries, self.walk.scope);
+        let is_selected = selection(
+            entries,
+            &if index.is_some() { self.walk.scope.clone() } else { self.walk.top_scope() },
+        );
         let (mut statuses, mut absent, mut holds_image) = (Vec::new(), Vec::new(), false);
         for (position, slot) in entries.iter().enumerate() {
             let step = step(slot.as_ref().ok(), position, index.is_none());

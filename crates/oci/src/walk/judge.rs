@@ -41,7 +41,14 @@ pub(super) fn judge(
         Start::Image(name, digest) => judge.image(digest, &root(name), true),
         Start::Body(name, digest, _) => judge.image(digest, &root(name), false),
     }
-    judge.graph
+    let mut platforms =
+        judge.graph.nodes.values().filter_map(|visited| visited.platform.as_ref()).peekable();
+    let has_only_others =
+        platforms.peek().is_some() && platforms.all(|found| walk.scope.leaves_out(Some(found)));
+    Graph {
+        lacking_platform: walk.scope.platform.clone().filter(|_| has_only_others),
+        ..judge.graph
+    }
 }
 
 /// Where a descriptor stands: as a path through the graph, and as a position in a document.

@@ -42,7 +42,7 @@ pub(super) fn load(walk: &Walk<'_>, start: &Start<'_>) -> Result<Loaded, LimitEx
     let mut loader =
         Loader { walk, loaded: Loaded::default(), order: Vec::new(), budget: Budget::default() };
     let mut level: Vec<Descriptor> = match *start {
-        Start::Index(_, entries) => selected(entries, walk.scope).cloned().collect(),
+        Start::Index(_, entries) => selected(entries, &walk.top_scope()).cloned().collect(),
         Start::Descriptor(_, descriptor) => vec![descriptor.clone()],
         Start::Image(_, digest) => {
             loader.admit(vec![(digest.clone(), walk.node(&Descriptor::bare(digest.clone()), true))])

@@ -49,9 +49,14 @@ impl<'a> Judge<'a> {
             .filter(|&status| status != Status::Skipped)
             .max()
             .unwrap_or(Status::Verified);
+        let image_config = self.loaded.image_config(config);
         let sizes = layers.iter().flatten().filter_map(|layer| layer.expected.size());
         Visited {
             holds_image: status != Status::Failed,
+            is_plain_image: image_config.is_some_and(|config| {
+                config.diff_ids.is_some() && config.diff_ids_for(layers.len()).is_ok()
+            }) && layers.iter().all(is_tar),
+            platform: image_config.and_then(|config| config.platform.clone()),
             config: config
                 .and_then(|slot| slot.as_ref().ok())
                 .map(|config| config.expected.clone()),
@@ -87,11 +92,14 @@ impl<'a> Judge<'a> {
         site: &Site<'_>,
     ) -> Result<&'a [DiffId], Status> {
         let Some(config) = self.loaded.image_config(slot) else { return Ok(&[]) };
-        if config.is_empty {
-            self.remark(Code::ArtifactConfig, site, "it is labelled an image config, and is empty");
+        if config.is_empty || config.diff_ids.is_none() && layers.iter().any(is_tar) {
+            self.remark(
+                Code::ArtifactConfig,
+                site,
+                "it is labelled an image config, and has no `rootfs`",
+            );
         }
-        let is_artifact =
-            !layers.is_empty() && layers.iter().flatten().all(|layer| !layer.label.is_layer());
+        let is_artifact = !layers.is_empty() && !layers.iter().any(is_tar);
         match config.diff_ids_for(layers.len()) {
             Ok(diff_ids) => Ok(diff_ids),
             Err(_) if is_artifact || config.diff_ids.is_none() => Ok(&[]),
@@ -196,4 +204,8 @@ impl<'a> Judge<'a> {
             self.report,
         ))
     }
+}
+
+fn is_tar(slot: &Slot) -> bool {
+    slot.as_ref().is_ok_and(|layer| layer.label.is_layer())
 }

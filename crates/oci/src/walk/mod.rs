@@ -19,7 +19,7 @@ use digestry_source::Context;
 
 pub(crate) use fetch::{digest_of, identity};
 
-use crate::{Descriptor, Scope, Served, Store, node::Slot};
+use crate::{Descriptor, Platform, Scope, Served, Store, node::Slot};
 
 /// What it means when the store lacks some content.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,6 +51,15 @@ pub(crate) enum Start<'a> {
 }
 
 impl Walk<'_> {
+    /// The scope for the entries of a layout's index.json. In a thick bundle they are the images that
+    /// bundle.json names, and a label that no digest covers must not leave one out.
+    fn top_scope(&self) -> Scope {
+        Scope {
+            platform: self.scope.platform.clone().filter(|_| self.absence != Absence::Fails),
+            ..self.scope.clone()
+        }
+    }
+
     pub(crate) fn run(&self, start: &Start<'_>, report: &mut TargetReport) -> Graph {
         match load::load(self, start) {
             Ok(loaded) => judge::judge(self, &loaded, start, report),
@@ -71,6 +80,8 @@ pub struct Graph {
     pub(crate) named: HashSet<Digest>,
     /// Each layer whose diff ID the walk dealt with, and that diff ID.
     pub(crate) unpacked: HashSet<(Digest, Digest)>,
+    /// The platform that was asked for, if images were read and each is for another.
+    pub(crate) lacking_platform: Option<Platform>,
     pub(crate) was_abandoned: bool,
     /// Whether a manifest or index was left unread, so that there may be more below.
     pub(crate) has_gaps: bool,
@@ -87,6 +98,10 @@ pub(crate) struct Visited {
     pub(crate) holds_image: bool,
     pub(crate) entries: Vec<Descriptor>,
     pub(crate) config: Option<Expected>,
+    /// Whether its config has a diff ID for each of its layers, and so vouches for them.
+    pub(crate) is_plain_image: bool,
+    /// What its config says it runs on.
+    pub(crate) platform: Option<Platform>,
     pub(crate) layer_bytes: u64,
 }
 
@@ -99,6 +114,8 @@ impl Visited {
             holds_image: false,
             entries: Vec::new(),
             config: None,
+            is_plain_image: false,
+            platform: None,
             layer_bytes: 0,
         }
     }
@@ -154,6 +171,31 @@ impl Graph {
         let config = visited.config.as_ref().and_then(Expected::size).unwrap_or(0);
         let blobs = visited.layer_bytes.saturating_add(config);
         vec![own, visited.layer_bytes, blobs, blobs.saturating_add(own)]
+    }
+
+    /// The status of the part of an image that a manifest digest or image ID vouches for, if that is
+    /// what a client gets. Whoever serves a tag could list it beside or behind another image.
+    pub(crate) fn vouched_for(&self, root: &Digest, recorded: &Digest) -> Option<Status> {
+        let status = |digest: &Digest| {
+            let visited = self.nodes.get(digest)?;
+            let has_id = visited.is_plain_image
+                && visited.config.as_ref().is_some_and(|config| config.digest() == recorded);
+            (has_id || digest == recorded).then_some(visited.status)
+        };
+        let mut offered = HashSet::new();
+        // A client takes the first entry that fits, and one with no platform fits every client.
+        let mut first_of_platform = self.entries(root).iter().filter(|entry| {
+            !offered.contains(&None) && offered.insert(entry.platform.as_ref().map(Platform::usual))
+        });
+        status(root).or_else(|| {
+            first_of_platform.find_map(|entry| {
+                let own = self.nodes.get(entry.digest())?.platform.as_ref();
+                let is_mislabelled = own
+                    .zip(entry.platform.as_ref())
+                    .is_some_and(|(own, label)| !own.accepts(label) && !label.accepts(own));
+                status(entry.digest()).filter(|_| !is_mislabelled)
+            })
+        })
     }
 
     /// An index, and every manifest and index below it.
