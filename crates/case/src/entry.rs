@@ -7,6 +7,8 @@ use serde_json::Value;
 
 pub(crate) const RANGE: &str = "RANGE:\"\"";
 pub(crate) const NONE: &str = "NONE:\"\"";
+/// Each can cost a reading of the content.
+const MOST_DIGESTS: usize = 16;
 
 pub(crate) enum Entry {
     /// The content must match every one, and there is at least one.
@@ -57,7 +59,12 @@ impl Entry {
             Some(text) => std::slice::from_ref(text),
             None => &[],
         };
-        if texts.is_empty() {
+        if texts.len() > MOST_DIGESTS {
+            return Err(invalid(
+                digest_of(entry),
+                "the entry has more digests than there are algorithms for",
+            ));
+        } else if texts.is_empty() {
             return Err(invalid(digest_of(entry), "the entry has no digest"));
         }
         let parse = |value: &Value| {

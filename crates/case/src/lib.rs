@@ -3,9 +3,9 @@
 //!
 //! ```
 //! use digestry_case::Options;
-//! use digestry_oci::Request;
-//! use digestry_report::Verdict;
-//! use digestry_source::{Context, Tree};
+//! use digestry_case::oci::Request;
+//! use digestry_case::report::Verdict;
+//! use digestry_case::source::{Context, Tree};
 //!
 //! let context = Context::default();
 //! let tree = Tree::folder("../../testdata/sound/hello-case".as_ref(), &context)?;
@@ -36,3 +36,9 @@ pub use documents::{flatten, is_case};
 pub use key::Key;
 pub use listing::{check_index, check_mapping, image_mapping};
 pub use pin::pin;
+
+// The crates whose types this one takes and gives, so that it is the only dependency needed.
+pub use {
+    digestry_digest as digest, digestry_oci as oci, digestry_report as report,
+    digestry_source as source,
+};

@@ -1,9 +1,9 @@
 //! Validates CNAB bundles before they are signed, verifies their images, and records their digests.
 //!
 //! ```
-//! use digestry_oci::Request;
-//! use digestry_report::{DigestKind, Verdict};
-//! use digestry_source::Context;
+//! use digestry_cnab::oci::Request;
+//! use digestry_cnab::report::{DigestKind, Verdict};
+//! use digestry_cnab::source::Context;
 //!
 //! let bytes = std::fs::read("../../testdata/sound/bundle.json")?;
 //! let context = Context::default();
@@ -29,3 +29,9 @@ pub use pin::pin;
 pub use stored::{check_stored, is_stored};
 pub use thick::{check_thick, is_packed, relocation_map};
 pub use thin::check_thin;
+
+// The crates whose types this one takes and gives, so that it is the only dependency needed.
+pub use {
+    digestry_digest as digest, digestry_oci as oci, digestry_report as report,
+    digestry_source as source,
+};

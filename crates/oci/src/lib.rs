@@ -3,8 +3,8 @@
 //!
 //! ```
 //! use digestry_oci::{Scope, check_layout};
-//! use digestry_report::Verdict;
-//! use digestry_source::{Context, Tree};
+//! use digestry_oci::report::Verdict;
+//! use digestry_oci::source::{Context, Tree};
 //!
 //! let tree = Tree::folder("../../testdata/sound/image".as_ref(), &Context::default())?;
 //! let report = check_layout("image", &tree, &Scope::default(), None);
@@ -15,6 +15,7 @@
 mod config;
 mod descriptor;
 mod fields;
+mod graph;
 mod image;
 mod layer;
 mod layout;
@@ -30,6 +31,7 @@ mod store;
 mod walk;
 
 pub use descriptor::Descriptor;
+pub use graph::Graph;
 pub use image::Image;
 pub use layout::{check_complete_layout, check_layout, is_layout};
 pub use local::LocalImages;
@@ -38,4 +40,6 @@ pub use outside::{Found, Lookup, Outside, Request, Wanted, WantedImages};
 pub use reference::{Reference, ReferenceError};
 pub use scope::{Level, Platform, PlatformError, Scope};
 pub use store::{Role, Served, Store};
-pub use walk::Graph;
+
+// The crates whose types this one takes and gives, so that it is the only dependency needed.
+pub use {digestry_digest as digest, digestry_report as report, digestry_source as source};

@@ -6,13 +6,15 @@ use digestry_source::{Plan, Scan, Tree};
 
 use crate::{
     Descriptor, Graph, Image, Reference, Role, Scope, Served, Store,
+    graph::Visited,
     image::image_id,
     layout::{
         outline,
-        saved::{Checker, Saved},
+        saved::{Saved, SavedImage},
+        saved_check::Checker,
         store::Blobs,
     },
-    walk::{Absence, Visited, Walk},
+    walk::{Absence, Walk},
 };
 
 /// Layouts and `docker save` archives that serve as sources for other targets' claims.
@@ -145,7 +147,7 @@ impl Holder {
         Some(image)
     }
 
-    fn saved_image(&self, id: &Digest) -> Option<&crate::layout::saved::SavedImage> {
+    fn saved_image(&self, id: &Digest) -> Option<&SavedImage> {
         let saved = self.saved.get_or_init(|| Saved::read(&self.tree).unwrap_or_default());
         saved.images.iter().find(|image| image.id.as_ref() == Ok(id))
     }

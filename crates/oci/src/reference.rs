@@ -117,16 +117,17 @@ fn split_host(repository: &str) -> Result<(String, String), ReferenceError> {
     if !is_host(host) {
         return refuse("its host is not a host name with an optional port");
     }
-    if path.len() > 255 || !path.split('/').all(is_path_component) {
+    if !path.split('/').all(is_path_component) {
         return refuse("a path has lower-case letters and digits, joined by `/`, `.`, `_` or `-`");
     }
-    Ok(match host.to_ascii_lowercase().as_str() {
+    let (host, path): (String, String) = match host.to_ascii_lowercase().as_str() {
         DOCKER_HUB | "index.docker.io" | "registry-1.docker.io" => {
             let library = if path.contains('/') { "" } else { "library/" };
             (DOCKER_HUB.into(), format!("{library}{path}"))
         }
         host => (host.into(), path.into()),
-    })
+    };
+    if path.len() > 255 { refuse("a path has at most 255 characters") } else { Ok((host, path)) }
 }
 
 fn is_host(host: &str) -> bool {
@@ -184,6 +185,12 @@ mod tests {
         ] {
             assert_eq!(typed.parse::<Reference>().unwrap().to_string(), full);
         }
+    }
+
+    #[test]
+    fn the_length_of_a_path_includes_docker_hubs_library() {
+        let parses = |length| "a".repeat(length).parse::<Reference>().is_ok();
+        assert!(parses(255 - "library/".len()) && !parses(256 - "library/".len()));
     }
 
     #[test]

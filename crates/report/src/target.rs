@@ -206,12 +206,6 @@ impl TargetReport {
             self.add(Finding::new(code, message).about(folder).listing(names));
         }
     }
-
-    /// Puts another label on the report.
-    pub fn relabel(mut self, target: impl Into<String>, kind: Kind) -> Self {
-        (self.target, self.kind) = (target.into(), kind);
-        self
-    }
 }
 
 impl Extend<Finding> for TargetReport {

@@ -27,7 +27,6 @@ mod memo;
 mod offload;
 mod path;
 mod scan;
-mod settle;
 mod tree;
 
 pub use compression::Compression;

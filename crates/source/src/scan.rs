@@ -101,6 +101,15 @@ impl Scan {
         &self.head
     }
 
+    /// The plan that would give this scan again.
+    pub(crate) fn plan(&self) -> Plan {
+        let computed = Algorithm::ALL
+            .iter()
+            .copied()
+            .filter(|&algorithm| self.raw.digest(algorithm).is_some());
+        computed.fold(Plan::default(), Plan::with).unpacking(self.unpacked.is_some())
+    }
+
     pub(crate) fn answers(&self, plan: &Plan) -> bool {
         let has_all = |measured: &Measurement| {
             plan.algorithms.iter().all(|&algorithm| measured.digest(algorithm).is_some())

@@ -2,12 +2,15 @@
 
 mod dependencies;
 mod files;
+mod flattened;
 mod images;
+mod rest;
+mod take;
 
-use std::{collections::HashSet, ptr};
+use std::collections::{BTreeSet, HashSet};
 
-use digestry_canonical::{Document, YamlReader, go_json, jcs};
-use digestry_digest::{Algorithm, Digest, Expected, Measurement};
+use digestry_canonical::{Document, YamlReader, go_json};
+use digestry_digest::{Algorithm, Digest};
 use digestry_oci::Request;
 use digestry_report::{
     Claim, ClaimKind, Code, DigestKind, Finding, Kind, Status, TargetReport, Verdict,
@@ -17,8 +20,7 @@ use serde_json::{Map, Value};
 
 use crate::{
     Audit, Options,
-    documents::{self, DIGESTS, Documents, FLATTENED, SIGNATURE, text},
-    entry::{Entry, digest_of},
+    documents::{self, DIGESTS, Documents, text},
     resources, signature,
 };
 
@@ -128,7 +130,7 @@ impl<'a> Checker<'a> {
             .into_iter()
             .flat_map(Map::keys)
             .map(String::as_str);
-        let names = std::collections::BTreeSet::from_iter(recorded.chain(self.documents.items()));
+        let names = BTreeSet::from_iter(recorded.chain(self.documents.items()));
         let items: Vec<_> = names.into_iter().map(|name| self.item(inventory, name)).collect();
 
         self.files(defs, &items);
@@ -166,182 +168,6 @@ impl<'a> Checker<'a> {
         let resources = self.section(entries, "resources");
         self.section(resources, "resourceDefs")
     }
-
-    fn flattened(&mut self, entry: &'a Value, flattened: Result<&(Vec<u8>, Value), &Finding>) {
-        let claim = Claim::new(ClaimKind::File, FLATTENED);
-        let Some(pinned) = self.local_entry(entry, &claim) else { return };
-        self.covered.extend(self.documents.names().map(str::to_owned));
-        let (digests, report) = (self.digests, &mut self.audit.report);
-        for expected in &pinned {
-            let (bytes, value) = match flattened {
-                Ok(flattened) => flattened,
-                Err(fault) => {
-                    let status = if fault.code().is_inconclusive() {
-                        Status::Unchecked
-                    } else {
-                        Status::Failed
-                    };
-                    report.record(
-                        claim.clone().expecting(expected).because(fault.to_string()),
-                        status,
-                    );
-                    continue;
-                }
-            };
-            let measure = |bytes: &[u8]| {
-                Measurement::of(bytes, Plan::default().checking([expected.digest()]).algorithms())
-            };
-            let mut actual = measure(bytes);
-            if expected.check(&actual).is_err()
-                && let Some(in_jcs) = jcs(value)
-                    .ok()
-                    .map(|jcs| measure(&jcs))
-                    .filter(|jcs| expected.check(jcs).is_ok())
-            {
-                report.add(
-                    Finding::new(Code::CaseInJcs, "it matches in RFC 8785 form").about(FLATTENED),
-                );
-                actual = in_jcs;
-            }
-            report.settle(claim.clone(), expected, Ok(&actual), |finding| {
-                let help = "A value in one of the YAML documents was changed, or a document added or removed. `digestry canon` prints what is hashed, to compare with a sound copy. If the change is yours, run `digestry pin --write`.";
-                let is_mismatch = finding.code() == Code::DigestMismatch;
-                if is_mismatch { finding.with_help(help) } else { finding }.at(digests.locate(digest_of(entry)))
-            });
-        }
-    }
-
-    /// Takes an entry. One that is skipped or ill-formed is recorded here, and gives `None`.
-    fn entry(&mut self, entry: &Value, claim: &Claim) -> Option<Vec<Expected>> {
-        match self.parse(entry, claim)? {
-            Entry::Pinned(pinned) => Some(pinned),
-            Entry::Skipped(reason) => {
-                self.audit.report.skip(claim.clone(), reason);
-                None
-            }
-        }
-    }
-
-    /// As `entry`, for content inside the CASE, which no real entry skips.
-    fn local_entry(&mut self, entry: &Value, claim: &Claim) -> Option<Vec<Expected>> {
-        let pinned = self.entry(entry, claim);
-        if pinned.is_none()
-            && self
-                .audit
-                .report
-                .claims()
-                .last()
-                .is_some_and(|claim| claim.status() == Status::Skipped)
-        {
-            let place = self.digests.locate_key(entry.get("skip").unwrap_or(entry));
-            self.audit.report.add(
-                Finding::new(Code::LocalSkip, "it is marked `skip`, so it was not checked")
-                    .about(claim.subject())
-                    .at(place),
-            );
-        }
-        pinned
-    }
-
-    fn parse(&mut self, entry: &Value, claim: &Claim) -> Option<Entry> {
-        self.take(entry);
-        let parsed = Entry::parse(self.digests, entry, self.options.no_skip);
-        parsed.map_err(|finding| self.audit.report.reject(claim.clone(), finding)).ok()
-    }
-
-    /// Marks an entry's digest as dealt with. Anything else inside it can still be unknown.
-    fn take(&mut self, entry: &Value) {
-        self.taken.insert(ptr::from_ref(digest_of(entry)).addr());
-    }
-
-    /// A member that must be a mapping, if it is there.
-    fn section(&mut self, parent: Option<&'a Value>, key: &str) -> Option<&'a Value> {
-        let value = parent?.get(key);
-        self.mapping(value, key).and(value)
-    }
-
-    fn mapping(&mut self, value: Option<&'a Value>, name: &str) -> Option<&'a Map<String, Value>> {
-        self.typed(value, name, "a mapping", Value::as_object)
-    }
-
-    /// A member that must be a list, if it is there.
-    fn list(&mut self, parent: Option<&'a Value>, key: &str) -> Option<&'a [Value]> {
-        self.typed(parent?.get(key), key, "a list", Value::as_array).map(Vec::as_slice)
-    }
-
-    fn typed<T>(
-        &mut self,
-        value: Option<&'a Value>,
-        name: &str,
-        what: &str,
-        convert: fn(&'a Value) -> Option<T>,
-    ) -> Option<T> {
-        let value = value.filter(|value| !value.is_null())?;
-        convert(value).or_else(|| {
-            self.taken.insert(ptr::from_ref(value).addr());
-            let finding = Finding::new(
-                Code::FieldInvalid,
-                format!("{} must be {what}", digestry_report::quote(name)),
-            );
-            self.audit.report.add(finding.about(DIGESTS).at(self.digests.locate_key(value)));
-            None
-        })
-    }
-
-    /// Reports each digest that nothing has taken.
-    fn unknown(&mut self, value: &'a Value, path: &str) {
-        let is_taken = |value| self.taken.contains(&ptr::from_ref::<Value>(value).addr());
-        if is_taken(value) {
-            return;
-        }
-        let is_entry =
-            value.get("digest").is_some_and(|digest| !digest.is_object() && !is_taken(digest));
-        let is_bare = value
-            .as_str()
-            .and_then(|text| text.parse::<Digest>().ok())
-            .filter(|digest| digest.algorithm().is_ok());
-        let claim = || {
-            Claim::new(ClaimKind::Unknown, path.strip_prefix("digests.digestDefs.").unwrap_or(path))
-        };
-        let pinned = if is_entry {
-            self.entry(value, &claim())
-        } else {
-            is_bare.map(|digest| vec![digest.into()])
-        };
-        for expected in pinned.iter().flatten() {
-            let finding = self.digests.finding(
-                Code::UnknownEntry,
-                digest_of(value),
-                "digestry does not know this key",
-            );
-            self.audit.report.reject(claim().expecting(expected), finding);
-        }
-        // A path is copied for each member below it, so it must stay short.
-        let path = path.get(..path.floor_char_boundary(256)).unwrap_or_default();
-        for (key, member) in
-            value.as_object().into_iter().flatten().filter(|(_, member)| may_hold_digest(member))
-        {
-            if !self.taken.contains(&ptr::from_ref(member).addr()) {
-                self.unknown(
-                    member,
-                    &if path.is_empty() { key.clone() } else { format!("{path}.{key}") },
-                );
-            }
-        }
-        for (index, item) in value.as_array().into_iter().flatten().enumerate() {
-            self.unknown(item, &format!("{path}[{index}]"));
-        }
-    }
-
-    fn uncovered(&mut self) {
-        let names = self.tree.entries().map(|(name, _)| name);
-        let rest = names
-            .filter(|name| !matches!(*name, DIGESTS | SIGNATURE) && !self.covered.contains(*name));
-        let code_for = |name: &str| {
-            if name.starts_with("licenses/") { Code::UncoveredLicense } else { Code::UncoveredFile }
-        };
-        self.tree.report_rest(rest, code_for, &mut self.audit.report);
-    }
 }
 
 /// An inventory item or a certification: its entries, and the document that says what they are for.
@@ -351,10 +177,6 @@ struct Item<'a> {
     /// `resources.resourceDefs` of its entries.
     lists: Option<&'a Value>,
     resources: Result<Option<&'a Document>, &'a Finding>,
-}
-
-fn may_hold_digest(value: &Value) -> bool {
-    matches!(value, Value::String(_) | Value::Array(_) | Value::Object(_))
 }
 
 /// An entry under a key, unless the key is absent or empty.

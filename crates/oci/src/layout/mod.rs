@@ -3,6 +3,7 @@
 mod expect;
 mod rest;
 pub(crate) mod saved;
+pub(crate) mod saved_check;
 pub(crate) mod store;
 mod views;
 
@@ -100,7 +101,13 @@ fn check_views(
     if !graph.roots().is_empty() && !saved.images.is_empty() {
         // `docker load` knows no --platform, so the views must agree on all of them.
         let all_platforms = scope.platform.as_ref().map(|_| outline(tree));
-        views::check(all_platforms.as_ref().unwrap_or(&graph), &saved, report);
+        let compared = views::check(
+            all_platforms.as_ref().unwrap_or(&graph),
+            &saved,
+            tree.context().limits(),
+            report,
+        );
+        report.extend(compared.err().map(Finding::from));
     }
     rest::check(tree, scope, &graph, &saved, report);
 

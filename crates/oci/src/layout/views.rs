@@ -2,45 +2,45 @@
 
 use std::collections::{HashMap, HashSet};
 
-use digestry_digest::Digest;
+use digestry_digest::{Digest, Limit, LimitExceeded, Limits};
 use digestry_report::{Code, Finding, Status, TargetReport, quote};
 
 use super::saved::Saved;
 use crate::{Graph, Reference};
 
-pub(super) fn check(graph: &Graph, saved: &Saved, report: &mut TargetReport) {
+pub(super) fn check(
+    graph: &Graph,
+    saved: &Saved,
+    limits: &Limits,
+    report: &mut TargetReport,
+) -> Result<(), LimitExceeded> {
     // Below a manifest that is damaged anything may lie, and the damage is reported already.
-    if report.count(Status::Failed) > 0
-        && graph.nodes.values().any(|node| !node.is_node && node.status == Status::Failed)
-    {
-        return;
+    let is_damaged =
+        graph.nodes.values().any(|node| !node.is_node && node.status == Status::Failed);
+    if is_damaged && report.count(Status::Failed) > 0 {
+        return Ok(());
     }
-    let configs_of = |nodes: HashSet<&Digest>| -> HashSet<Digest> {
-        nodes.into_iter().filter_map(|node| Some(graph.config(node)?.digest().clone())).collect()
-    };
-    let reachable = configs_of(graph.nodes.keys().collect());
-    let mut named = HashMap::<Reference, Vec<&Digest>>::new();
+    let image_id = |manifest| Some(graph.config(manifest)?.digest());
+    let reachable: HashSet<_> = graph.nodes.keys().filter_map(image_id).collect();
+
+    let (mut named, mut steps) = (HashMap::<Reference, HashSet<&Digest>>::new(), 0);
     for root in graph.roots() {
-        if let Some(name) =
-            root.name().filter(|name| name.contains([':', '/'])).and_then(|name| name.parse().ok())
-        {
-            named.entry(name).or_default().push(root.digest());
-        }
+        // A bare tag is no name that manifest.json could have.
+        let Some(Ok(name)) = root.name().filter(|name| name.contains([':', '/'])).map(str::parse)
+        else {
+            continue;
+        };
+        let below = graph.below(root.digest());
+        steps += below.iter().map(|node| 1 + graph.entries(node).len() as u64).sum::<u64>();
+        limits.check(Limit::GraphNodes, steps / 4)?;
+        named.entry(name).or_default().extend(below.into_iter().filter_map(image_id));
     }
-    let mut below_name = HashMap::new();
     for image in &saved.images {
         let Ok(id) = &image.id else { continue };
-        let mut leads_elsewhere = |tag: &&String| {
-            let Some((name, roots)) = tag.parse().ok().and_then(|name| named.get_key_value(&name))
-            else {
-                return false;
-            };
-            let configs = below_name.entry(name).or_insert_with(|| {
-                configs_of(roots.iter().flat_map(|root| graph.below(root)).collect())
-            });
-            !configs.contains(id)
+        let leads_elsewhere = |tag: &&String| {
+            tag.parse().ok().and_then(|name| named.get(&name)).is_some_and(|ids| !ids.contains(id))
         };
-        let message = match image.tags.iter().find(|tag| leads_elsewhere(tag)) {
+        let message = match image.tags.iter().find(leads_elsewhere) {
             _ if !reachable.contains(id) => {
                 "manifest.json lists this image, and index.json does not lead to it".to_owned()
             }
@@ -51,4 +51,5 @@ pub(super) fn check(graph: &Graph, saved: &Saved, report: &mut TargetReport) {
         };
         report.add(Finding::new(Code::ViewsDisagree, message).about(&image.name));
     }
+    Ok(())
 }

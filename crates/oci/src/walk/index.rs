@@ -4,13 +4,14 @@ use digestry_digest::{Digest, Expected, Limit};
 use digestry_report::{Code, Finding, Status, count};
 
 use super::{
-    Absence, Visited,
+    Absence,
     fetch::second_claims,
     judge::{Judge, Site},
     load::selection,
 };
 use crate::{
     Descriptor,
+    graph::Visited,
     media_type::Label,
     node::{Children, Node, Position, Slot},
     scope::BY_PLATFORM,

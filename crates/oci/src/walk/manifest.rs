@@ -5,11 +5,12 @@ use digestry_report::{Code, Finding, Status};
 use digestry_source::Scan;
 
 use super::{
-    Absence, Visited,
+    Absence,
     judge::{Judge, Site},
 };
 use crate::{
     Descriptor, Level,
+    graph::Visited,
     layer::{diff_id_claim, settle_diff_id},
     media_type::Label,
     node::{Position, Slot},

@@ -1,7 +1,9 @@
 //! Writes digests.yaml as IBM's tool does, byte for byte, so that an unchanged CASE keeps its signature.
 
+mod outside;
+
 use digestry_canonical::{Document, YamlReader, go_json, to_yaml};
-use digestry_digest::{Algorithm, Digest, Measurement};
+use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, Finding, Pinning};
 use digestry_source::{Plan, Tree, join_path};
 use serde_json::{Map, Value, json};
@@ -10,8 +12,7 @@ use crate::{
     Candidate, Dependency,
     dependency::LISTS,
     documents::{self, DIGESTS, Documents, SIGNATURE, items},
-    entry::{Entry, NONE, RANGE},
-    resources::{self, ListedImage, file_path, license_path, manifest_images},
+    resources::{self, file_path, license_path},
     signature::signed_digest,
 };
 
@@ -195,165 +196,6 @@ impl Pinner<'_> {
             }),
         });
         scan.map(|scan| entry(scan.raw(), true)).map_err(|finding| self.faults.push(finding)).ok()
-    }
-
-    fn images(&mut self, resources: Option<&Document>) -> Option<Value> {
-        let mut entries = Vec::new();
-        for listed in resources::list(resources, "containerImages") {
-            for (subject, text) in ListedImage::from_resources(listed).digests() {
-                match text.parse::<Digest>() {
-                    Ok(_) => entries.push(json!({"digest": text, "skip": false})),
-                    Err(_) if text.is_empty() => entries.push(self.unpinned(
-                        &subject,
-                        NONE,
-                        "resources.yaml has no digest for it",
-                    )),
-                    Err(error) => self.faults.push(
-                        Finding::bad_digest(text, &error)
-                            .about(subject)
-                            .at(resources?.locate(listed)),
-                    ),
-                }
-            }
-        }
-        list_of(entries)
-    }
-
-    fn dependencies(
-        &mut self,
-        listed: &[Value],
-        old: &[Value],
-        field: &str,
-        folder: &str,
-    ) -> Option<Value> {
-        let dependencies: Vec<_> = listed
-            .iter()
-            .map(|listed| Dependency::new(field, Some(listed), format!("a {field} of {folder}")))
-            .collect();
-        let found: Vec<_> = dependencies.iter().map(|dependency| self.find(dependency)).collect();
-        // IBM's lists often have another length than resources.yaml. While nothing is new, they stay so.
-        if self.is_unchanged && old.len() != listed.len() && found.iter().all(Option::is_none) {
-            self.notes.push(format!(
-                "{folder}: kept {} {field} entries for the {} in resources.yaml",
-                old.len(),
-                listed.len()
-            ));
-            return list_of(old.iter().map(|entry| self.kept(entry, folder)).collect());
-        }
-        let entries =
-            dependencies.iter().zip(found).enumerate().map(|(index, (dependency, found))| {
-                let is_placeholder = |entry: &&Value| {
-                    [RANGE, NONE].map(Some).contains(&member(entry, "digest").as_str())
-                };
-                match (
-                    found,
-                    old.get(index).filter(|entry| self.is_unchanged || !is_placeholder(entry)),
-                ) {
-                    (Some(entry), _) => entry,
-                    (None, Some(entry)) => self.kept(entry, &dependency.subject),
-                    (None, None) if dependency.is_range() => {
-                        self.unpinned(&dependency.subject, RANGE, "a range pins no content")
-                    }
-                    (None, None) => self.unpinned(
-                        &dependency.subject,
-                        NONE,
-                        "name its folder with --with to pin it",
-                    ),
-                }
-            });
-        let entries = entries.collect();
-        if old.len() > listed.len() {
-            self.notes.push(format!(
-                "{folder}: dropped the last {} {field} entries, which resources.yaml does not list",
-                old.len() - listed.len()
-            ));
-        }
-        list_of(entries)
-    }
-
-    /// The entry for the one archive that has a dependency's very version.
-    fn find(&mut self, dependency: &Dependency) -> Option<Value> {
-        let candidates = (self.candidates)(dependency);
-        let mut exact = candidates.iter().filter(|candidate| dependency.is_exactly(candidate));
-        let first = exact.next()?;
-        let fault = match (&first.measured, exact.find(|other| other.measured != first.measured)) {
-            (Err(finding), _) => finding.clone().about(&first.path),
-            (_, Some(other)) => Finding::new(
-                Code::DigestConflict,
-                format!("{} and {} differ", first.path, other.path),
-            )
-            .about(&dependency.subject),
-            (Ok(measured), None) => {
-                self.notes.push(format!("{}: pinned to {}", dependency.subject, first.path));
-                return Some(entry(measured, dependency.is_case()));
-            }
-        };
-        self.faults.push(fault);
-        None
-    }
-
-    /// These digests are image IDs, which no file in the CASE gives, so old ones are kept by name.
-    fn image_manifest(&mut self, folder: &str, old: &Value) -> Value {
-        let name = format!("{folder}/files/manifest.yaml");
-        let Some(read) =
-            self.tree.kind(&name).map(|_| documents::read(self.tree, &name, &mut self.yaml))
-        else {
-            return json!({});
-        };
-        let Ok(manifest) = read else { return merged(old, []) };
-        let in_order = items(manifest.value(), "/images");
-        let images = manifest_images(&manifest).into_iter().map(|(key, references)| {
-            let position = || in_order.iter().rposition(|image| *member(image, "image") == key);
-            let old_images = member(old, "images");
-            let old_image = old_images
-                .get(&key)
-                .or_else(|| old_images.as_array()?.get(position()?))
-                .unwrap_or(&Value::Null);
-            let entries = (0..references.len()).map(|index| {
-                match items(old_image, "/references").get(index) {
-                    Some(entry) => self.kept(entry, &key),
-                    None => self.unpinned(
-                        &key,
-                        NONE,
-                        "list it under containerImages, with its digest, to pin it",
-                    ),
-                }
-            });
-            let image = merged(&Value::Null, [("references", list_of(entries.collect()))]);
-            (key, image)
-        });
-        merged(
-            old,
-            [(
-                "images",
-                Some(images.collect::<Map<_, _>>())
-                    .filter(|images| !images.is_empty())
-                    .map(Value::Object),
-            )],
-        )
-    }
-
-    /// An old entry that cannot be recomputed. One that `check` would fail is not passed on.
-    fn kept(&mut self, entry: &Value, subject: &str) -> Value {
-        match self.old.map(|old| Entry::parse(old, entry, false)) {
-            Some(Err(finding)) => self.faults.push(
-                finding.about(subject).with_help("Mend or remove this entry of digests.yaml."),
-            ),
-            Some(Ok(Entry::Pinned(_))) if !self.is_unchanged => {
-                self.notes.push(format!("{subject}: kept the old digest, which was not verified"))
-            }
-            Some(Ok(Entry::Skipped(reason))) => {
-                self.notes.push(format!("{subject}: still unpinned, with skip: true ({reason})"))
-            }
-            _ => {}
-        }
-        entry.clone()
-    }
-
-    fn unpinned(&mut self, subject: &str, placeholder: &str, why: &str) -> Value {
-        self.notes
-            .push(format!("{subject}: unpinned, written as {placeholder} with skip: true ({why})"));
-        json!({"digest": placeholder, "skip": true})
     }
 
     fn check_signature(&mut self, digests: &str) {

@@ -1,7 +1,10 @@
+mod again;
+mod settle;
+
 use std::{
     path::{Path, PathBuf},
     sync::{
-        Arc, Mutex, PoisonError,
+        Arc, Mutex,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
 };
@@ -11,7 +14,7 @@ use digestry_report::{Code, Finding};
 
 use crate::{
     Context, EntryKind, Peek, Plan, Scan,
-    archive::{self, Pass, Request},
+    archive::{Pass, Request},
     entry::{self, Entry, Known},
     file::{Links, SteadyFile, changed},
     folder,
@@ -44,9 +47,6 @@ enum Origin {
     File(PathBuf, Mutex<(Request, usize)>),
     Stream,
 }
-
-/// An archive that needs more passes than this holds too many documents, or is built to waste time.
-const MOST_EXTRA_PASSES: usize = 8;
 
 impl Tree {
     /// Lists a folder. Its files are read when they are asked for.
@@ -123,7 +123,7 @@ impl Tree {
     }
 
     /// The whole tree, and its entries but folders that lie outside this view, unless the view is a part.
-    pub(crate) fn outside(&self) -> (Self, Vec<String>) {
+    fn outside(&self) -> (Self, Vec<String>) {
         let whole = Self { contents: self.contents.clone(), prefix: String::new(), is_part: false };
         let names = whole
             .entries()
@@ -195,6 +195,8 @@ impl Tree {
         let answer = |known: &Known| known.scan.clone().filter(|scan| scan.answers(plan));
         // Held while the file is read, so that a second thread waits for the result.
         let mut known = entry.known();
+        // What an earlier reading gave is computed again, so that two plans cannot take turns for ever.
+        let plan = &known.scan.iter().fold(plan.clone(), |plan, earlier| plan.and(&earlier.plan()));
         let scan = match (answer(&known), &known.bytes, &self.contents.origin) {
             (Some(scan), ..) => return Ok(scan),
             (_, Some(bytes), _) => crate::scan(bytes.as_slice(), Some(size), plan, self.context())?,
@@ -210,7 +212,7 @@ impl Tree {
     }
 
     /// The content of a file, unless that would take another pass over an archive.
-    pub(crate) fn read_if_at_hand(&self, name: &str) -> Option<Arc<Vec<u8>>> {
+    fn read_if_at_hand(&self, name: &str) -> Option<Arc<Vec<u8>>> {
         if self.is_archive() {
             self.entry(name)?.known().bytes.clone()
         } else {
@@ -219,7 +221,7 @@ impl Tree {
     }
 
     /// A name of the whole tree as this view sees it: `../notes.txt` if it lies outside.
-    pub(crate) fn relative(&self, full_name: &str) -> String {
+    fn relative(&self, full_name: &str) -> String {
         let up = || format!("{}{full_name}", "../".repeat(self.prefix.matches('/').count()));
         full_name.strip_prefix(&self.prefix).map_or_else(up, str::to_owned)
     }
@@ -256,60 +258,6 @@ impl Tree {
             Links::Refuse,
             self.context().progress(),
         )
-    }
-
-    /// Gets from an archive what `answer` needs, with another pass if the earlier ones dropped it.
-    /// That is a scan by `plan`, or else the entry's bytes.
-    fn recall<T>(
-        &self,
-        name: &str,
-        entry: &Entry,
-        plan: Option<&Plan>,
-        answer: impl Fn(&Known) -> Option<T>,
-    ) -> Result<T, Finding> {
-        if let Some(found) = answer(&entry.known()) {
-            return Ok(found);
-        }
-        let too_much = || Finding::from(self.context().limits().exceeded(Limit::HeldBytes));
-        let Origin::File(path, passes) = &self.contents.origin else {
-            let message = "it needs a second reading, and a stream allows only one";
-            let once = Finding::new(Code::Unreadable, message)
-                .with_help("Save the archive as a file and check that.");
-            return Err(if plan.is_some() { once } else { too_much() });
-        };
-        let (request, count) = &mut *passes.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(found) = answer(&entry.known()) {
-            return Ok(found);
-        }
-        // Each pass for a plan adds to the request, so only those for bytes can go on for ever.
-        *count += usize::from(plan.is_none());
-        if plan.is_none() && *count > MOST_EXTRA_PASSES {
-            return Err(too_much());
-        }
-        request.wanted = plan.is_none().then(|| format!("{}{name}", self.prefix));
-        request.unpack_payload |= plan.is_some_and(Plan::unpacks);
-        request.entries = plan.into_iter().fold(request.entries.clone(), Plan::and);
-        self.read_again(path, request)?;
-        answer(&entry.known()).ok_or_else(too_much)
-    }
-
-    fn read_again(&self, path: &Path, request: &Request) -> Result<(), Finding> {
-        let file = SteadyFile::open(path, Links::Follow, self.context().progress())?;
-        let size = file.size();
-        let again = archive::read(file, Some(size), request, self.context()).ok_or_else(changed)?;
-        if again.measured.is_none() || again.measured != self.contents.pass.measured {
-            let obstacle =
-                again.findings.into_iter().find(|finding| finding.code().is_inconclusive());
-            return Err(obstacle.unwrap_or_else(changed));
-        }
-        for ((name, old), new) in self.contents.pass.entries.iter().zip(again.entries.values()) {
-            let (mut old, new) = (old.known(), new.known());
-            old.scan.clone_from(&new.scan);
-            if request.wanted.as_ref() == Some(name) {
-                old.bytes.clone_from(&new.bytes);
-            }
-        }
-        Ok(())
     }
 }
 

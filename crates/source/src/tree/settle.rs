@@ -9,6 +9,8 @@ use crate::{EntryKind, Plan, Tree};
 
 /// Only text of a size that people edit is worth a second look.
 const LARGEST_TEXT: u64 = 1 << 20;
+/// A document can name one file a hundred thousand times.
+const MOST_SECOND_LOOKS: usize = 500;
 
 impl Tree {
     /// Reads files on all threads, so that settling their claims in order finds them measured.
@@ -34,9 +36,10 @@ impl Tree {
         explain: impl FnOnce(Finding) -> Finding,
     ) -> Status {
         let scan = self.scan(name, &Plan::default().checking([expected.digest()]));
+        let looks_again = report.findings().len() < MOST_SECOND_LOOKS;
         report.settle(claim, expected, scan.as_ref().map(|scan| scan.raw()), |finding| {
             let finding = explain(finding);
-            let ends = (finding.code() == Code::DigestMismatch).then(|| self.matching_line_ends(name, expected));
+            let ends = (looks_again && finding.code() == Code::DigestMismatch).then(|| self.matching_line_ends(name, expected));
             match ends.flatten() {
                 Some(ends) => finding.with_help(format!(
                     "It would match with {ends} line ends, so an editor or Git's core.autocrlf probably changed them. Convert them back, or get the file again."
