@@ -80,6 +80,8 @@ fn limits() -> String {
         to counts towards the archive. On standard input, the size is what has been read so far.\n\n\
         When the documents of an archive do not fit in `held-bytes`, the largest are dropped. A file is then read again\n\
         for one that is needed, up to 8 times; standard input cannot be.\n\n\
+        The limits hold for each target. One that comes close to them takes up to about 350 MiB, so for a folder of\n\
+        hostile files, lower them or pass `--jobs 1`. The report of a run is held in memory, and grows with its claims.\n\n\
         ## What no flag raises\n\n\
         - `nesting` and `index-depth` stop at 1,000, and YAML nests at most 128 deep.\n\
         - A target lists its first 10,000 findings, and after those the first of each code. `findings_omitted` counts the rest.\n\

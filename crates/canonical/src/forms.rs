@@ -1,6 +1,6 @@
 use std::io;
 
-use digestry_report::{Location, quote};
+use digestry_report::{Code, Finding, Location, quote};
 use olpc_cjson::CanonicalFormatter;
 use serde::Serialize;
 use serde_json::{
@@ -26,8 +26,23 @@ pub enum Form {
 pub struct NoSuchForm(String);
 
 /// A value in the form of RFC 8785.
-pub fn jcs(value: &Value) -> Result<Vec<u8>, NoSuchForm> {
+pub fn jcs(value: &impl Serialize) -> Result<Vec<u8>, NoSuchForm> {
     serde_json_canonicalizer::to_vec(value).map_err(|error| NoSuchForm(error.to_string()))
+}
+
+pub(crate) fn written(
+    value: &impl Serialize,
+    formatter: impl Formatter,
+) -> Result<Vec<u8>, NoSuchForm> {
+    let mut writer = serde_json::Serializer::with_formatter(Vec::new(), formatter);
+    value.serialize(&mut writer).map_err(|error| NoSuchForm(error.to_string()))?;
+    Ok(writer.into_inner())
+}
+
+impl From<NoSuchForm> for Finding {
+    fn from(refusal: NoSuchForm) -> Self {
+        Self::new(Code::NotCanonical, refusal.0)
+    }
 }
 
 impl Document {
@@ -36,7 +51,7 @@ impl Document {
         self.canonical_of(self.value(), form)
     }
 
-    /// An edited copy of this document's value in a canonical form.
+    /// An edited copy of this document's value, with its keys still sorted, in a canonical form.
     pub fn canonical_of(&self, value: &Value, form: Form) -> Result<Vec<u8>, NoSuchForm> {
         if form == Form::Jcs {
             return jcs(value);
@@ -46,11 +61,7 @@ impl Document {
             let number = quote(number);
             return Err(NoSuchForm(format!("OLPC holds only plain 64-bit integers, not {number}")));
         }
-        let mut sorted = value.clone();
-        sorted.sort_all_objects();
-        let mut writer = serde_json::Serializer::with_formatter(Vec::new(), Olpc::default());
-        sorted.serialize(&mut writer).map_err(|error| NoSuchForm(error.to_string()))?;
-        Ok(writer.into_inner())
+        written(value, Olpc::default())
     }
 
     /// The first number whose value RFC 8785 would change, and its place.

@@ -1,14 +1,16 @@
 //! How Go's `encoding/json` writes values and matches keys. The tools of this field are written in Go.
 
-use std::fmt::Write;
+use std::io::{self, Write};
 
-use serde_json::Value;
+use serde::Serialize;
+use serde_json::ser::{CharEscape, CompactFormatter, Formatter};
 
-/// A value as `json.Marshal` writes it: compact, keys sorted by byte, and HTML characters escaped.
-pub fn go_json(value: &Value) -> Vec<u8> {
-    let mut json = String::new();
-    write_value(&mut json, value);
-    json.into_bytes()
+use crate::{NoSuchForm, forms::written};
+
+/// A value as `json.Marshal` writes it: compact, with HTML characters escaped. Keys keep their order,
+/// which in a [`Document`](crate::Document) is Go's, by byte.
+pub fn go_json(value: &impl Serialize) -> Result<Vec<u8>, NoSuchForm> {
+    written(value, Go)
 }
 
 /// Which of a struct's `fields` Go fills from `key`. It ignores case, and takes the Kelvin sign for
@@ -22,55 +24,40 @@ pub fn go_field_name<'a>(key: &str, fields: impl IntoIterator<Item = &'a str>) -
     fields.into_iter().find(|field| key.chars().map(fold).eq(field.chars().map(fold)))
 }
 
-fn write_value(json: &mut String, value: &Value) {
-    match value {
-        Value::String(text) => write_string(json, text),
-        Value::Array(items) => {
-            json.push('[');
-            for (index, item) in items.iter().enumerate() {
-                json.push_str(if index > 0 { "," } else { "" });
-                write_value(json, item);
-            }
-            json.push(']');
-        }
-        Value::Object(members) => {
-            let mut members: Vec<_> = members.iter().collect();
-            members.sort_by_key(|&(key, _)| key);
-            json.push('{');
-            for (index, (key, member)) in members.into_iter().enumerate() {
-                json.push_str(if index > 0 { "," } else { "" });
-                write_string(json, key);
-                json.push(':');
-                write_value(json, member);
-            }
-            json.push('}');
-        }
-        // Go and RFC 8785 both write floats as ECMAScript does.
-        Value::Number(number) if number.is_f64() => {
-            json.extend(serde_json_canonicalizer::to_string(number).ok());
-        }
-        scalar => _ = write!(json, "{scalar}"),
-    }
-}
+struct Go;
 
-/// Backspace and form feed get `\u` escapes, as in the Go versions that wrote the published CASEs.
-fn write_string(json: &mut String, text: &str) {
-    // Nearly all strings need no escape. U+2028 and U+2029 start with the byte 0xe2.
-    if !text.bytes().any(|byte| matches!(byte, ..b' ' | b'"' | b'\\' | b'<' | b'>' | b'&' | 0xe2)) {
-        return json.extend(["\"", text, "\""]);
+impl Formatter for Go {
+    fn write_string_fragment<W: ?Sized + Write>(
+        &mut self,
+        to: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        let mut rest = text;
+        while let Some((at, c)) = rest
+            .char_indices()
+            .find(|(_, c)| matches!(c, '<' | '>' | '&' | '\u{2028}' | '\u{2029}'))
+        {
+            write!(to, "{}\\u{:04x}", rest.split_at(at).0, u32::from(c))?;
+            rest = rest.split_at(at + c.len_utf8()).1;
+        }
+        to.write_all(rest.as_bytes())
     }
-    json.push('"');
-    for c in text.chars() {
+
+    /// Backspace and form feed get `\u` escapes, as in the Go versions that wrote the published CASEs.
+    fn write_char_escape<W: ?Sized + Write>(
+        &mut self,
+        to: &mut W,
+        c: CharEscape,
+    ) -> io::Result<()> {
         match c {
-            '"' | '\\' => json.extend(['\\', c]),
-            '\n' => json.push_str("\\n"),
-            '\r' => json.push_str("\\r"),
-            '\t' => json.push_str("\\t"),
-            ..' ' | '<' | '>' | '&' | '\u{2028}' | '\u{2029}' => {
-                _ = write!(json, "\\u{:04x}", u32::from(c));
-            }
-            _ => json.push(c),
+            CharEscape::Backspace => to.write_all(b"\\u0008"),
+            CharEscape::FormFeed => to.write_all(b"\\u000c"),
+            other => CompactFormatter.write_char_escape(to, other),
         }
     }
-    json.push('"');
+
+    /// Go and RFC 8785 both write floats as ECMAScript does.
+    fn write_f64<W: ?Sized + Write>(&mut self, to: &mut W, value: f64) -> io::Result<()> {
+        to.write_all(&serde_json_canonicalizer::to_vec(&value)?)
+    }
 }

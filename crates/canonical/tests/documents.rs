@@ -109,7 +109,7 @@ fn yaml_follows_version_1_2() {
 fn go_escapes_html_and_folds_keys() {
     let value = json!({"b": "<é>&\u{2028}\n", "a": [1.5, 1e21, 2.0]});
     assert_eq!(
-        go_json(&value),
+        go_json(&value).unwrap(),
         r#"{"a":[1.5,1e+21,2],"b":"\u003cé\u003e\u0026\u2028\n"}"#.as_bytes()
     );
     assert_eq!(go_field_name("LAYER\u{17f}", ["config", "layers"]), Some("layers"));

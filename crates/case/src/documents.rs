@@ -1,11 +1,11 @@
-//! The YAML documents of a CASE, and the flattened CASE that the `case` digest is over.
+//! The YAML documents of a CASE that the `case` digest covers.
 
 use std::collections::BTreeMap;
 
-use digestry_canonical::{Document, YamlReader, go_json};
+use digestry_canonical::{Document, YamlReader};
 use digestry_report::{Code, Finding};
 use digestry_source::Tree;
-use serde_json::{Map, Value, json};
+use serde_json::Value;
 
 pub(crate) const DIGESTS: &str = "digests.yaml";
 pub(crate) const SIGNATURE: &str = "signature.yaml";
@@ -18,14 +18,8 @@ pub fn is_case(tree: &Tree) -> bool {
     tree.kind(DIGESTS).is_some() || tree.kind("case.yaml").is_some()
 }
 
-/// The bytes that the `case` digest is over, or why they cannot be made.
-pub fn flatten(tree: &Tree) -> Result<Vec<u8>, Finding> {
-    let documents = Documents::read(tree, &mut YamlReader::new(tree.context().limits()));
-    Ok(go_json(&documents.flattened()?))
-}
-
 /// Where a document goes in the flattened CASE.
-enum Role<'a> {
+pub(crate) enum Role<'a> {
     Top(&'a str),
     Certification(&'a str),
     Item(&'a str, &'a str),
@@ -138,54 +132,12 @@ impl Documents {
         warnings
     }
 
-    pub(crate) fn flattened(&self) -> Result<Value, Finding> {
-        let mut case = Map::from_iter(
-            ["case", "certifications", "prereqs", "roles"].map(|key| (key.to_owned(), Value::Null)),
-        );
-        let (mut certifications, mut items) =
-            (Map::new(), BTreeMap::<&str, Map<String, Value>>::new());
-        for (name, document) in &self.0 {
-            let value = document.as_ref().map_err(Clone::clone)?.value().clone();
-            match role(name) {
-                Some(Role::Top(key)) => _ = case.insert(key.to_owned(), value),
-                Some(Role::Certification(file)) => {
-                    _ = certifications.insert(file.to_owned(), json!({"certification": value}))
-                }
-                Some(Role::Item(item, part)) => {
-                    let item = items.entry(item).or_insert_with(|| {
-                        Map::from_iter(
-                            ["actions", "resources"].map(|key| (key.to_owned(), Value::Null)),
-                        )
-                    });
-                    match (part, value) {
-                        ("inventory", Value::Object(members)) => members
-                            .into_iter()
-                            .for_each(|(key, member)| _ = item.entry(key).or_insert(member)),
-                        ("inventory", Value::Null) => {}
-                        ("inventory", _) => {
-                            return Err(Finding::new(
-                                Code::DocumentMalformed,
-                                "it must be a mapping",
-                            )
-                            .about(name));
-                        }
-                        (_, value) => _ = item.insert(part.to_owned(), value),
-                    }
-                }
-                None => {}
-            }
-        }
-        if !certifications.is_empty() {
-            case.insert("certifications".into(), certifications.into());
-        }
-        let wrap = |key: &str, members| {
-            Value::Object(Map::from_iter([(key.to_owned(), Value::Object(members))]))
-        };
-        case.insert(
-            "inventories".into(),
-            items.into_iter().map(|(name, item)| (name, wrap("inventory", item))).collect(),
-        );
-        Ok(wrap("case", case))
+    /// Each document with its place in the flattened CASE.
+    pub(crate) fn by_role(&self) -> impl Iterator<Item = Result<(Role<'_>, &Document), &Finding>> {
+        self.0.iter().filter_map(|(name, document)| {
+            let role = role(name)?;
+            Some(document.as_ref().map(|document| (role, document)))
+        })
     }
 }
 

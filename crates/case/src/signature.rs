@@ -104,7 +104,8 @@ fn verify(
     }
     let signer = |message: &[u8]| keys.iter().find(|key| key.signed(message, &signature)).cloned();
 
-    let mut json = go_json(&rest);
+    rest.sort_all_objects();
+    let mut json = go_json(&rest).map_err(|_| "it cannot be written as JSON")?;
     for form in ["json", "json-newline"] {
         if let Some(key) = signer(&json) {
             return Ok(Valid { key, form, signed: rest });

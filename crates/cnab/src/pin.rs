@@ -61,9 +61,8 @@ pub fn pin(
             "Write the number as a string, or run `digestry canon --form olpc --write` first.",
         ));
     }
-    let canonical = bundle
-        .canonical_of(&value, form)
-        .map_err(|error| vec![Finding::new(Code::NotCanonical, error.to_string())])?;
+    value.sort_all_objects();
+    let canonical = bundle.canonical_of(&value, form).map_err(|refusal| vec![refusal.into()])?;
     if faults.is_empty() { Ok(Pinning::new(canonical, notes)) } else { Err(faults) }
 }
 

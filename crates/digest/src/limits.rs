@@ -46,7 +46,7 @@ limits! {
     NameBytes "name-bytes" = 4 * KIB, "the length of a name in a tar, or of a key in a document";
     HeaderBytes "header-bytes" = MIB, "the pax and long-name headers of one tar entry";
     IndexDepth "index-depth" = 32, "the indexes nested in one another";
-    GraphNodes "graph-nodes" = 200_000, "the descriptors below one target or image";
+    GraphNodes "graph-nodes" = 100_000, "the descriptors below one target or image";
     ExpansionBytes "expansion-bytes" = 2 * GIB, "what a compressed stream of any size may expand to";
     ExpansionRatio "expansion-ratio" = 200, "how many times its size a larger stream may expand to";
     ZstdWindow "zstd-window" = 128 * MIB, "the memory that a zstd stream may ask for";

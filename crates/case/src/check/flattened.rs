@@ -7,20 +7,20 @@ use digestry_source::Plan;
 use serde_json::Value;
 
 use super::Checker;
-use crate::{documents::FLATTENED, entry::digest_of};
+use crate::{documents::FLATTENED, entry::digest_of, flatten::Flattened};
 
 impl<'a> Checker<'a> {
     pub(super) fn flattened(
         &mut self,
         entry: &'a Value,
-        flattened: Result<&(Vec<u8>, Value), &Finding>,
+        flattened: Result<&Flattened<'_>, &Finding>,
     ) {
         let claim = Claim::new(ClaimKind::File, FLATTENED);
         let Some(pinned) = self.local_entry(entry, &claim) else { return };
         self.covered.extend(self.documents.names().map(str::to_owned));
         let (digests, report) = (self.digests, &mut self.audit.report);
         for expected in &pinned {
-            let (bytes, value) = match flattened {
+            let Flattened { bytes, value } = match flattened {
                 Ok(flattened) => flattened,
                 Err(fault) => {
                     let status = if fault.code().is_inconclusive() {

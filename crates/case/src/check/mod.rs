@@ -9,7 +9,7 @@ mod take;
 
 use std::collections::{BTreeSet, HashSet};
 
-use digestry_canonical::{Document, YamlReader, go_json};
+use digestry_canonical::{Document, YamlReader};
 use digestry_digest::{Algorithm, Digest};
 use digestry_oci::Request;
 use digestry_report::{
@@ -21,6 +21,7 @@ use serde_json::{Map, Value};
 use crate::{
     Audit, Options,
     documents::{self, DIGESTS, Documents, text},
+    flatten::Flattened,
     resources, signature,
 };
 
@@ -35,8 +36,8 @@ pub fn check(target: &str, tree: &Tree, options: &Options, request: &Request<'_>
     let mut yaml = YamlReader::new(tree.context().limits());
     let digests = documents::read(tree, DIGESTS, &mut yaml);
     let documents = Documents::read(tree, &mut yaml);
-    let flattened = documents.flattened().map(|value| (go_json(&value), value));
-    describe(tree, &documents, flattened.as_ref().ok().map(|(bytes, _)| bytes), report);
+    let flattened = Flattened::of(&documents);
+    describe(tree, &documents, flattened.as_ref().ok().map(|flattened| &flattened.bytes), report);
     report.extend(tree.findings());
     report.extend(documents.faults().cloned());
     report
@@ -117,7 +118,7 @@ struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    fn run(&mut self, flattened: Result<&(Vec<u8>, Value), &Finding>, request: &Request<'_>) {
+    fn run(&mut self, flattened: Result<&Flattened<'_>, &Finding>, request: &Request<'_>) {
         let root = self.mapping(Some(self.digests.value()), DIGESTS).map(|_| self.digests.value());
         let top = self.section(root, "digests");
         let defs = self.section(top, "digestDefs");

@@ -2,7 +2,7 @@
 
 mod outside;
 
-use digestry_canonical::{Document, YamlReader, go_json, to_yaml};
+use digestry_canonical::{Document, YamlReader, to_yaml};
 use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, Finding, Pinning};
 use digestry_source::{Plan, Tree, join_path};
@@ -12,6 +12,7 @@ use crate::{
     Candidate, Dependency,
     dependency::LISTS,
     documents::{self, DIGESTS, Documents, SIGNATURE, items},
+    flatten::Flattened,
     resources::{self, file_path, license_path},
     signature::signed_digest,
 };
@@ -23,7 +24,7 @@ pub fn pin(
 ) -> Result<Pinning, Vec<Finding>> {
     let mut yaml = YamlReader::new(tree.context().limits());
     let documents = Documents::read(tree, &mut yaml);
-    let flattened = go_json(&documents.flattened().map_err(|finding| vec![finding])?);
+    let flattened = Flattened::of(&documents).map_err(|finding| vec![finding])?.bytes;
     let old = tree.kind(DIGESTS).map(|_| documents::read(tree, DIGESTS, &mut yaml)).transpose();
     let old = old.map_err(|finding| {
         vec![finding.with_help(

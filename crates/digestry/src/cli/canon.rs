@@ -82,8 +82,7 @@ pub(super) fn json(
     let name = path.display().to_string();
     let document = Document::saved_json(&name, bytes, context.limits())?;
     let bytes = document.canonical(form.unwrap_or(Form::Jcs)).map_err(|refusal| {
-        Finding::new(Code::NotCanonical, refusal.to_string())
-            .with_help("Use --form jcs, or write the number as a string.")
+        Finding::from(refusal).with_help("Use --form jcs, or write the number as a string.")
     })?;
     let rounded = document.rounded_number().filter(|_| form != Some(Form::Olpc));
     let differ = form.is_none().then(|| document.why_forms_differ()).flatten();

@@ -177,7 +177,7 @@ impl Reader<'_> {
             self.insert(&name, kind, None);
             return Ok(());
         };
-        let mut bytes = Vec::with_capacity(512);
+        let mut bytes = Vec::with_capacity(usize::try_from(size.min(512)).unwrap_or(0));
         content.take(512).read_to_end(&mut bytes)?;
         let is_wanted = self.request.wanted.as_ref() == Some(&name);
         let worth = if is_wanted { Some(Worth::Wanted) } else { hold::worth(&name, size, &bytes) };

@@ -10,7 +10,7 @@ use crate::{EntryKind, Plan, Tree};
 /// Only text of a size that people edit is worth a second look.
 const LARGEST_TEXT: u64 = 1 << 20;
 /// A document can name one file a hundred thousand times.
-const MOST_SECOND_LOOKS: usize = 500;
+const MOST_SECOND_LOOKS: usize = 100;
 
 impl Tree {
     /// Reads files on all threads, so that settling their claims in order finds them measured.
@@ -83,11 +83,12 @@ impl Tree {
         let bytes = self.read_if_at_hand(name)?;
         let lines = bytes.split_inclusive(|&byte| byte == b'\n');
         [("LF", "\n"), ("CRLF", "\r\n")].into_iter().find_map(|(called, end)| {
-            let converted = lines.clone().flat_map(|line| match line.strip_suffix(b"\n") {
-                Some(text) => [text.strip_suffix(b"\r").unwrap_or(text), end.as_bytes()],
-                None => [line, b""],
-            });
-            let converted = converted.collect::<Vec<_>>().concat();
+            let mut converted = Vec::with_capacity(bytes.len());
+            for line in lines.clone() {
+                let text = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n"));
+                converted.extend_from_slice(text.unwrap_or(line));
+                converted.extend_from_slice(text.map_or(b"", |_| end.as_bytes()));
+            }
             let measured = Measurement::of(&converted, &[expected.digest().algorithm().ok()?]);
             expected.check(&measured).is_ok().then_some(called)
         })
