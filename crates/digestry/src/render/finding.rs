@@ -42,13 +42,28 @@ pub(crate) fn write(page: &mut Page, finding: &Finding, with_help: bool) {
     }
 }
 
-/// The finding on one line, for one of many of its kind.
-pub(super) fn write_brief(page: &mut Page, finding: &Finding) {
-    let (lead, paint) = lead(finding);
-    let place =
-        finding.location().map(|place| format!(" ({})", position(place))).unwrap_or_default();
-    page.prose(&lead, paint, &format!("{finding}{place}"));
-    items(page, finding);
+/// Findings of one kind on a line each. Those that share a message stand as a list below it.
+pub(super) fn write_briefly(page: &mut Page, findings: &[&Finding]) {
+    let is_alike = |a: &&Finding, b: &&Finding| {
+        a.message() == b.message()
+            && [a, b].iter().all(|f| f.items().is_empty() && f.subject().is_some())
+    };
+    for alike in findings.chunk_by(is_alike) {
+        let Some(first) = alike.first() else { continue };
+        let (lead, paint) = lead(first);
+        if alike.len() > 1 {
+            page.prose(&lead, paint, &format!("{} more: {}", alike.len(), first.message()));
+            alike
+                .iter()
+                .filter_map(|finding| finding.subject())
+                .for_each(|subject| page.prose("  -", PLAIN, subject));
+        } else {
+            let place =
+                first.location().map(|place| format!(" ({})", position(place))).unwrap_or_default();
+            page.prose(&lead, paint, &format!("{first}{place}"));
+            items(page, first);
+        }
+    }
 }
 
 pub(super) fn help(page: &mut Page, finding: &Finding) {

@@ -71,6 +71,12 @@ impl Page {
         }
     }
 
+    pub(super) fn gap_if(&mut self, is_wanted: bool) {
+        if is_wanted {
+            self.gap();
+        }
+    }
+
     fn lead(&mut self, lead: &str, paint: Paint) -> usize {
         let (lead, paint) = (escape(lead), if self.style.colour { paint } else { PLAIN });
         _ = write!(self.text, "{paint}{lead}{paint:#}");

@@ -14,8 +14,8 @@ use crate::Report;
 
 /// A run of more targets ends in a table, and its warnings are summed up by kind.
 const FEW_TARGETS: usize = 6;
-/// Further findings of one kind in one target get one line each.
-const MOST_IN_FULL: usize = 3;
+/// Further errors of one kind in one target get one line each.
+const MOST_IN_FULL: usize = 5;
 /// Further ones are only counted, unless they are errors or uncovered files.
 const MOST_LISTED: usize = 6;
 
@@ -136,30 +136,31 @@ impl<'a> Writer<'a> {
             (first.severity() == Severity::Error, first.severity() == Severity::Note);
         let lists_all =
             is_error || matches!(first.code(), Code::UncoveredFile | Code::UncoveredLicense);
-        let (in_full, listed) = match () {
-            () if self.page.style.verbose => (usize::MAX, usize::MAX),
-            () if is_error => (MOST_IN_FULL, usize::MAX),
-            () if lists_all => (0, usize::MAX),
-            () if is_note => (0, 1),
-            () => (1, MOST_LISTED),
+        let (in_full, listed) = if self.page.style.verbose {
+            (usize::MAX, usize::MAX)
+        } else if is_error {
+            (MOST_IN_FULL, usize::MAX)
+        } else if lists_all {
+            (0, usize::MAX)
+        } else if is_note {
+            (0, 1)
+        } else {
+            (1, MOST_LISTED)
         };
-        for (index, finding) in group.iter().enumerate().take(listed) {
+        let mut brief = Vec::new();
+        for (index, &finding) in group.iter().enumerate().take(listed) {
             // Advice that is special to a finding stands with it. The general advice ends the group.
             let has_own_help =
                 finding.help() != finding.code().remedy() && self.helped.insert(finding.help());
-            if index < in_full || has_own_help && is_error {
-                if index > 0 && finding.location().is_some() {
-                    self.page.gap();
-                }
+            if index < in_full || has_own_help {
+                self.page.gap_if(index > 0);
                 finding::write(&mut self.page, finding, has_own_help);
             } else {
-                if index == in_full && index > 0 && is_error {
-                    self.page.gap();
-                }
-                finding::write_brief(&mut self.page, finding);
-                has_own_help.then(|| finding::help(&mut self.page, finding));
+                brief.push(finding);
             }
         }
+        self.page.gap_if(is_error && !brief.is_empty());
+        finding::write_briefly(&mut self.page, &brief);
         if group.len() > listed {
             self.page.prose(
                 "  …",

@@ -166,3 +166,15 @@ fn a_report_that_cannot_be_written_is_no_pass() {
     sandbox.run("check old.json --output json=old.json").exits(2).says("that is a target");
     assert_eq!(sandbox.files().text("old.json"), "old");
 }
+
+#[test]
+fn many_errors_of_one_kind_are_all_named_below_one_message() {
+    let lines: String = (0..20).map(|n| format!("{}  file{n}\n", "0".repeat(64))).collect();
+    let text = Sandbox::new(&Files::one("SHA256SUMS", lines))
+        .run("check .")
+        .exits(1)
+        .says("15 more: it is absent\n  - file5\n")
+        .says("file19")
+        .out;
+    assert_eq!(text.matches("help:").count(), 1);
+}
