@@ -54,7 +54,8 @@ pub(super) struct Cli {
         global = true,
         value_name = "WHEN",
         default_value = "auto",
-        num_args = 1,
+        num_args = 0..=1,
+        default_missing_value = "always",
         display_order = 900
     )]
     pub(super) color: ColorChoice,
