@@ -11,8 +11,8 @@ use digestry_digest::{Algorithm, Hasher, Measurement};
 use crate::Context;
 
 /// Small enough to stay in a core's cache between being read and being hashed.
-pub(crate) const CHUNK_BYTES: usize = 256 << 10;
-const CHUNKS_IN_FLIGHT: usize = 4;
+pub(crate) const CHUNK_BYTES: usize = 64 << 10;
+const CHUNKS_IN_FLIGHT: usize = 16;
 /// A shorter stream is hashed sooner than a thread starts.
 const WORTH_A_THREAD: u64 = 1 << 20;
 
