@@ -7,7 +7,10 @@ use digestry_source::Context;
 use digestry_testkit::{base64, image, sha256};
 use serde_json::{Value, json};
 
-libfuzzer_sys::fuzz_target!(|input: (u8, u8, Option<(u16, &[u8])>, &[u8])| {
+/// Where the payload ends, and what follows that.
+type Header<'a> = (u16, &'a [u8]);
+
+libfuzzer_sys::fuzz_target!(|input: (u8, u8, Option<Header<'_>>, &[u8])| {
     thread_local!(static CONTEXT: Context = Context::default());
     let (start, length, header, inserted) = input;
     let (mut signed, payload) = image::schema1(&sha256("layer"));
