@@ -67,6 +67,11 @@ impl Finding {
         Self::new(code, format!("{} is not a digest: {error}", quote(text)))
     }
 
+    /// The finding for content that was not the same throughout a run.
+    pub fn changed() -> Self {
+        Self::new(Code::Unreadable, "it changed while it was being checked")
+    }
+
     /// Sets the subject, unless a more exact one is set already.
     pub fn about(mut self, subject: impl Into<String>) -> Self {
         self.0.subject.get_or_insert_with(|| bounded(subject));

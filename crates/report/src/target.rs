@@ -153,6 +153,11 @@ impl TargetReport {
         self.codes.contains(&code)
     }
 
+    /// Whether an error or an obstacle already says why the target does not pass.
+    pub fn is_explained(&self) -> bool {
+        self.verdict() == Verdict::Fail || self.codes.iter().any(|code| code.is_inconclusive())
+    }
+
     /// The verdict.
     pub fn verdict(&self) -> Verdict {
         let has_error = self.findings.iter().any(|finding| finding.severity() == Severity::Error);

@@ -54,14 +54,10 @@ impl Read for SteadyFile {
         self.progress.advance(length as u64);
         let is_done = length == 0 && !into.is_empty();
         if self.read > self.size() || is_done && stamp(&self.file.metadata()?) != self.stamp {
-            return Err(io::Error::other(changed()));
+            return Err(io::Error::other(Finding::changed()));
         }
         Ok(length)
     }
-}
-
-pub(crate) fn changed() -> Finding {
-    Finding::new(Code::Unreadable, "it changed while it was being checked")
 }
 
 fn stamp(metadata: &Metadata) -> (u64, Option<SystemTime>) {
@@ -92,7 +88,10 @@ mod tests {
             std::fs::write(&path, "before").unwrap();
             let mut file = SteadyFile::open(&path, Links::Refuse, &Progress::default()).unwrap();
             std::fs::write(&path, later).unwrap();
-            assert_eq!(Finding::from(file.read_to_end(&mut Vec::new()).unwrap_err()), changed());
+            assert_eq!(
+                Finding::from(file.read_to_end(&mut Vec::new()).unwrap_err()),
+                Finding::changed()
+            );
         }
     }
 }

@@ -12,9 +12,7 @@ use std::collections::{BTreeSet, HashSet};
 use digestry_canonical::{Document, YamlReader};
 use digestry_digest::{Algorithm, Digest};
 use digestry_oci::Request;
-use digestry_report::{
-    Claim, ClaimKind, Code, DigestKind, Finding, Kind, Status, TargetReport, Verdict,
-};
+use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, Status, TargetReport};
 use digestry_source::{Plan, Tree};
 use serde_json::{Map, Value};
 
@@ -142,9 +140,7 @@ impl<'a> Checker<'a> {
         self.uncovered();
 
         let report = &mut self.audit.report;
-        let is_explained = report.verdict() == Verdict::Fail
-            || report.findings().iter().any(|f| f.code().is_inconclusive());
-        if local == 0 && !is_explained {
+        if local == 0 && !report.is_explained() {
             report.add(
                 Finding::new(Code::NothingVerified, "no entry vouches for anything in the CASE")
                     .about(DIGESTS),

@@ -7,10 +7,10 @@ use std::{
 
 use digestry_case::{Candidate, Dependency};
 use digestry_digest::{Algorithm, Digest};
-use digestry_report::{Code, DigestKind, Finding, TargetReport, Verdict};
+use digestry_report::{DigestKind, Finding, TargetReport, Verdict};
 use digestry_source::Plan;
 
-use super::{Collection, Done, Job, Origin, Run};
+use super::{Collection, Done, Origin, Run};
 use crate::search;
 
 /// What the audit of an archive showed, apart from its own dependencies, which answer for themselves.
@@ -38,18 +38,11 @@ pub(super) fn settle(
             .collect()
     };
 
-    let mut followed = 0;
-    while followed < done.len() {
-        let needed = done
-            .iter()
-            .skip(followed)
-            .flat_map(|done| &done.case)
-            .flat_map(|case| case.dependencies());
-        let paths = needed.filter(|dependency| dependency.is_case()).flat_map(select);
-        let jobs = paths.map(|(path, _)| Job { path, origin: Origin::Dependency }).collect();
-        followed = done.len();
-        run.work(jobs, &mut done);
-    }
+    run.follow(&mut done, Origin::Dependency, |done| {
+        let needed = done.case.iter().flat_map(|case| case.dependencies());
+        let cases = needed.filter(|dependency| dependency.is_case());
+        cases.flat_map(select).map(|(path, _)| path).collect()
+    });
 
     let audited: HashMap<_, _> = done
         .iter()
@@ -92,9 +85,7 @@ fn candidate(
                 let is_what_was_audited = audited
                     .and_then(|audited| audited.file.as_ref())
                     .is_none_or(|file| measured.digest(Algorithm::Sha256) == Some(file));
-                is_what_was_audited.then_some(measured).ok_or_else(|| {
-                    Finding::new(Code::Unreadable, "it changed while it was being checked")
-                })
+                is_what_was_audited.then_some(measured).ok_or_else(Finding::changed)
             },
         );
     if !dependency.is_case() {

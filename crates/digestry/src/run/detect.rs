@@ -209,7 +209,7 @@ impl Run<'_> {
             }
         }
         if job.origin != Origin::Met && done.case.is_none() && done.reports.is_empty() {
-            return Err(Finding::new(Code::Unreadable, "it changed while it was being checked"));
+            return Err(Finding::changed());
         }
         Ok(done)
     }

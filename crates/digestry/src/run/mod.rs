@@ -142,18 +142,28 @@ impl Run<'_> {
 
     /// Checks as such the targets among the files that lists of sums name.
     fn follow_sums(&self, done: &mut Vec<Done>) {
-        let (mut followed, mut listed) = (0, HashSet::new());
-        while followed < done.len() {
-            let paths = done.iter().skip(followed).flat_map(|done| &done.listed);
-            let jobs: Vec<_> =
-                paths.map(|path| Job { path: path.clone(), origin: Origin::Met }).collect();
-            listed.extend(jobs.iter().map(|job| search::identity(&job.path)));
-            followed = done.len();
-            self.work(jobs, done);
-        }
+        self.follow(done, Origin::Met, |done| done.listed.clone());
+        let listed = done.iter().flat_map(|done| &done.listed);
+        let listed: HashSet<_> = listed.map(|path| search::identity(path)).collect();
         for done in done.iter_mut().filter(|done| listed.contains(&done.identity)) {
             done.passed_over = None;
             done.reports.retain(|_| !done.needs_sums);
+        }
+    }
+
+    /// Looks at the paths that finished jobs lead to, and at those that they lead to in turn.
+    fn follow(
+        &self,
+        done: &mut Vec<Done>,
+        origin: Origin,
+        leads_to: impl Fn(&Done) -> Vec<PathBuf>,
+    ) {
+        let mut followed = 0;
+        while followed < done.len() {
+            let paths = done.iter().skip(followed).flat_map(&leads_to);
+            let jobs = paths.map(|path| Job { path, origin }).collect();
+            followed = done.len();
+            self.work(jobs, done);
         }
     }
 

@@ -9,7 +9,7 @@ mod views;
 
 use digestry_canonical::Document;
 use digestry_digest::Digest;
-use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport, Verdict};
+use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
 use digestry_source::Tree;
 
 use self::{saved::Saved, store::Blobs};
@@ -131,9 +131,7 @@ pub(crate) fn require_an_image(graph: &Graph, report: &mut TargetReport) {
         .iter()
         .map(|wanted| format!("it has no image for {wanted}, so all of it was read"));
     report.extend(lacking.map(|message| Finding::new(Code::PlatformAbsent, message)));
-    let is_explained = report.verdict() == Verdict::Fail
-        || report.findings().iter().any(|f| f.code().is_inconclusive());
-    if !is_explained && !graph.nodes.values().any(|visited| visited.holds_image) {
+    if !report.is_explained() && !graph.nodes.values().any(|visited| visited.holds_image) {
         report.add(Finding::new(Code::NothingChecked, "no manifest was verified"));
     }
 }

@@ -10,7 +10,7 @@ use crate::{
     Plan,
     archive::{self, Request},
     entry::{Entry, Known},
-    file::{Links, SteadyFile, changed},
+    file::{Links, SteadyFile},
 };
 
 /// An archive that needs more passes than this holds too many documents, or is built to waste time.
@@ -55,11 +55,12 @@ impl Tree {
     fn read_again(&self, path: &Path, request: &Request) -> Result<(), Finding> {
         let file = SteadyFile::open(path, Links::Follow, self.context().progress())?;
         let size = file.size();
-        let again = archive::read(file, Some(size), request, self.context()).ok_or_else(changed)?;
+        let again = archive::read(file, Some(size), request, self.context())
+            .ok_or_else(Finding::changed)?;
         if again.measured.is_none() || again.measured != self.contents.pass.measured {
             let obstacle =
                 again.findings.into_iter().find(|finding| finding.code().is_inconclusive());
-            return Err(obstacle.unwrap_or_else(changed));
+            return Err(obstacle.unwrap_or_else(Finding::changed));
         }
         for ((name, old), new) in self.contents.pass.entries.iter().zip(again.entries.values()) {
             let (mut old, new) = (old.known(), new.known());

@@ -16,7 +16,7 @@ use crate::{
     Context, EntryKind, Peek, Plan, Scan,
     archive::{Pass, Request},
     entry::{self, Entry, Known},
-    file::{Links, SteadyFile, changed},
+    file::{Links, SteadyFile},
     folder,
     input::read_whole,
 };
@@ -265,7 +265,7 @@ impl Tree {
 fn learn(known: &mut Known, scan: Scan) -> Result<Arc<Scan>, Finding> {
     let identity = |scan: &Scan| scan.raw().digest(Algorithm::Sha256).cloned();
     if known.scan.as_ref().is_some_and(|earlier| identity(earlier) != identity(&scan)) {
-        return Err(changed());
+        return Err(Finding::changed());
     }
     Ok(known.scan.insert(scan.into()).clone())
 }
