@@ -14,6 +14,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod clear_signed;
 mod document;
 mod forms;
 mod go;
@@ -25,6 +26,8 @@ mod text;
 mod tokens;
 mod yaml;
 
+#[doc(hidden)]
+pub use clear_signed::ClearSigned;
 pub use document::Document;
 pub use forms::{Form, NoSuchForm, jcs};
 pub use go::{go_field_name, go_json};

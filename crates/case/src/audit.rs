@@ -1,6 +1,6 @@
 use std::time::SystemTime;
 
-use digestry_report::TargetReport;
+use digestry_report::{Claim, Finding, TargetReport};
 
 use crate::{Candidate, Dependency, Key, resources::ListedImage};
 
@@ -14,13 +14,26 @@ pub struct Options {
     pub keys: Vec<Key>,
     /// The time by which a certificate has expired.
     pub now: Option<SystemTime>,
+    /// Leaves it to the caller to fail a CASE that none of the keys signed, since a signed list may vouch for it.
+    #[doc(hidden)]
+    pub defers_refusal: bool,
 }
 
 /// A CASE that has been checked, but for what lies beside it: its dependencies and listings.
 #[derive(Debug)]
 pub struct Audit {
     pub(crate) report: TargetReport,
-    pub(crate) dependencies: Vec<Dependency>,
+    pub(crate) needs: Needs,
+    pub(crate) refusal: Option<(Claim, Finding)>,
+}
+
+/// What a CASE says about content outside itself.
+#[derive(Debug, Default)]
+pub struct Needs {
+    /// The CASEs and charts that it needs.
+    pub dependencies: Vec<Dependency>,
+    /// Its `appSemver`, by which other CASEs may ask for it.
+    pub app_version: Option<String>,
     pub(crate) images: Vec<ListedImage>,
 }
 
@@ -32,7 +45,7 @@ impl Audit {
 
     /// The CASEs and charts that this one needs.
     pub fn dependencies(&self) -> &[Dependency] {
-        &self.dependencies
+        &self.needs.dependencies
     }
 
     /// Settles each dependency against the files that `candidates` gives for it. In a collection,
@@ -42,9 +55,35 @@ impl Audit {
         candidates: impl Fn(&Dependency) -> Vec<Candidate>,
         in_collection: bool,
     ) -> TargetReport {
-        for dependency in &self.dependencies {
-            dependency.settle(&candidates(dependency), in_collection, &mut self.report);
-        }
+        self.needs.settle(candidates, in_collection, &mut self.report);
         self.report
+    }
+
+    /// The report, the needs, and why none of the keys vouches for the CASE, if that was deferred.
+    #[doc(hidden)]
+    pub fn into_parts(self) -> (TargetReport, Needs, Option<(Claim, Finding)>) {
+        (self.report, self.needs, self.refusal)
+    }
+}
+
+impl Needs {
+    /// The digests that the CASE records for the platforms of its images.
+    pub fn manifests(&self) -> impl Iterator<Item = digestry_digest::Digest> {
+        self.images
+            .iter()
+            .flat_map(|image| &image.manifests)
+            .filter_map(|manifest| manifest.digest.parse().ok())
+    }
+
+    /// As [`Audit::finish`].
+    pub fn settle(
+        &self,
+        candidates: impl Fn(&Dependency) -> Vec<Candidate>,
+        in_collection: bool,
+        report: &mut TargetReport,
+    ) {
+        self.dependencies.iter().for_each(|dependency| {
+            dependency.settle(&candidates(dependency), in_collection, report)
+        });
     }
 }

@@ -19,6 +19,8 @@ pub struct Dependency {
     is_case: bool,
     name: Option<String>,
     version: String,
+    /// A range for the `appSemver` field of the other CASE.
+    app_range: Option<String>,
     pub(crate) pin: Pin,
     pub(crate) place: Option<Location>,
 }
@@ -52,7 +54,7 @@ impl Candidate {
     }
 
     fn file_name(&self) -> &str {
-        self.path.rsplit(['/', '\\']).next().unwrap_or_default()
+        digestry_source::last_component(&self.path)
     }
 }
 
@@ -64,7 +66,11 @@ impl Dependency {
         let is_case = field == "case";
         let kind = if is_case { "CASE" } else { "chart" };
         let subject = name.as_ref().map_or(fallback, |name| format!("{kind} {name} {version}"));
-        Self { subject, is_case, name, version, pin: Pin::Unrecorded, place: None }
+        let app_range = short("appSemver").filter(|_| is_case);
+        let subject = app_range
+            .iter()
+            .fold(subject, |subject, range| format!("{subject} (appSemver {range})"));
+        Self { subject, is_case, name, version, app_range, pin: Pin::Unrecorded, place: None }
     }
 
     /// Whether it is a CASE, and not a chart.
@@ -91,15 +97,48 @@ impl Dependency {
         let met: Vec<_> = versioned.filter(|(version, _)| self.is_met_by(version)).collect();
         let versions = || met.iter().map(|(version, _)| *version);
         let chosen = match versions().find(|version| *version == self.exact_version()) {
-            None if self.digests().next().is_none() => {
-                versions().max_by_key(|version| range::version(version))
-            }
+            None if self.digests().next().is_none() => versions()
+                .max_by_key(|version| range::version(version).map(|version| range::rank(&version))),
             exact => exact,
         };
         met.iter()
             .filter(|(version, _)| chosen.is_none_or(|chosen| chosen == *version))
             .map(|(_, file)| *file)
             .collect()
+    }
+
+    /// Whether a file's name has its name and a version that meets it.
+    #[doc(hidden)]
+    pub fn may_be(&self, file_name: &str) -> bool {
+        self.version_in(file_name).is_some_and(|version| self.is_met_by(version))
+    }
+
+    /// What the name of every file that may be it starts with.
+    #[doc(hidden)]
+    pub fn file_prefix(&self) -> Option<String> {
+        Some(format!("{}-", self.name()?))
+    }
+
+    /// Whether only the `appSemver` inside an archive can tell if the archive meets it.
+    #[doc(hidden)]
+    pub fn asks_for_app_version(&self) -> bool {
+        self.app_range.is_some() && self.digests().next().is_none()
+    }
+
+    /// Whether a CASE with this `appSemver` meets it.
+    #[doc(hidden)]
+    pub fn is_met_by_app(&self, app_version: Option<&str>) -> bool {
+        self.app_range.as_ref().is_none_or(|wanted| {
+            app_version
+                .and_then(range::version)
+                .is_some_and(|version| range::contains(wanted, &version))
+        })
+    }
+
+    /// Dependencies with one key are met by the same files.
+    #[doc(hidden)]
+    pub fn key(&self) -> (String, Vec<Digest>) {
+        (self.subject.clone(), self.digests().cloned().collect())
     }
 
     /// Whether a version meets it.

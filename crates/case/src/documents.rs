@@ -11,11 +11,21 @@ pub(crate) const DIGESTS: &str = "digests.yaml";
 pub(crate) const SIGNATURE: &str = "signature.yaml";
 /// The subject of the `case` entry.
 pub(crate) const FLATTENED: &str = "flattened CASE";
+/// What findings call the content of that entry.
+pub(crate) const DOCUMENTS: &str = "case.yaml and the other YAML documents";
 const REQUIRED: [&str; 3] = ["case.yaml", "roles.yaml", "prereqs.yaml"];
 
 /// Whether a tree has either of the files that mark a CASE.
 pub fn is_case(tree: &Tree) -> bool {
     tree.kind(DIGESTS).is_some() || tree.kind("case.yaml").is_some()
+}
+
+/// Whether a tree has lost both marks, but still has the other documents of a CASE.
+pub fn is_stripped_case(tree: &Tree) -> bool {
+    let has_item =
+        || tree.within("inventory").entries().any(|(name, _)| name.ends_with("/inventory.yaml"));
+    ["prereqs.yaml", "roles.yaml", SIGNATURE].iter().any(|name| tree.kind(name).is_some())
+        && has_item()
 }
 
 /// Where a document goes in the flattened CASE.

@@ -38,6 +38,12 @@ pub use flatten::flatten;
 pub use key::Key;
 pub use listing::{check_index, check_mapping, image_mapping};
 pub use pin::pin;
+#[doc(hidden)]
+pub use {
+    audit::Needs,
+    documents::is_stripped_case,
+    listing::{check_version_file, hold_mapping, is_index},
+};
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.
 pub use {

@@ -14,25 +14,28 @@ use crate::{
     documents::{self, DIGESTS, SIGNATURE, items},
 };
 
-pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) {
+/// The claim and finding for a CASE that is sound, but not signed by one of the keys.
+type Refusal = Option<(Claim, Finding)>;
+
+pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) -> Refusal {
     let claim = Claim::new(ClaimKind::Signature, SIGNATURE);
     if tree.kind(SIGNATURE).is_none() {
-        if !options.keys.is_empty() {
-            report.reject(claim, Finding::new(Code::SignatureMissing, "the CASE is unsigned"));
-        }
-        return;
+        let is_asked_for = !options.keys.is_empty() || options.defers_refusal;
+        return is_asked_for
+            .then(|| (claim, Finding::new(Code::SignatureMissing, "the CASE is unsigned")));
     }
     let mut yaml = YamlReader::new(tree.context().limits());
     let document = match documents::read(tree, SIGNATURE, &mut yaml) {
         Ok(document) => document,
         Err(finding) => {
             report.reject(claim, finding);
-            return;
+            return None;
         }
     };
+    let mut refusal = None;
     let signed = match verify(&document, &options.keys, &mut yaml) {
         Ok(valid) => {
-            judge_key(claim, &valid, options, report);
+            refusal = judge_key(claim, &valid, options, report);
             valid.signed
         }
         Err(why) => {
@@ -63,6 +66,7 @@ pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) {
         }
         Err(finding) => _ = report.reject(claim, finding.about(SIGNATURE).at(place())),
     }
+    refusal
 }
 
 /// The digest of digests.yaml that a signature file records.
@@ -130,7 +134,7 @@ fn judge_key(
     Valid { key, form, .. }: &Valid,
     options: &Options,
     report: &mut TargetReport,
-) {
+) -> Refusal {
     let is_pinned = options.keys.iter().any(|pinned| pinned.fingerprint() == key.fingerprint());
     let subject =
         key.certificate.as_ref().map(|certificate| certificate.subject.chars().take(512).collect());
@@ -142,16 +146,20 @@ fn judge_key(
         form,
     ));
     let claim = claim.finding(key.fingerprint());
-    match options.keys.first().filter(|_| !is_pinned) {
-        Some(wanted) => {
+    let is_refused = !is_pinned && (!options.keys.is_empty() || options.defers_refusal);
+    let refusal = match is_refused {
+        true => {
             let owner = key.owner().unwrap_or("another key");
             let finding = Finding::new(
                 Code::KeyMismatch,
                 format!("the signature is valid, but under {owner}, which --key does not name"),
             );
-            report.reject(claim.expecting(wanted.fingerprint()), finding);
+            Some((
+                options.keys.iter().take(1).map(Key::fingerprint).fold(claim, Claim::expecting),
+                finding,
+            ))
         }
-        None => {
+        false => {
             if !is_pinned && key.owner().is_none() {
                 report.add(
                     Finding::new(
@@ -165,8 +173,9 @@ fn judge_key(
                 );
             }
             report.accept(claim);
+            None
         }
-    }
+    };
     let now = options
         .now
         .and_then(|now| i64::try_from(now.duration_since(UNIX_EPOCH).ok()?.as_secs()).ok());
@@ -178,4 +187,5 @@ fn judge_key(
                 .about(SIGNATURE),
         );
     }
+    refusal
 }

@@ -66,7 +66,7 @@ impl<'a> Listed<'a> {
     pub(crate) fn file_name(&self) -> &'a str {
         let location =
             self.name().and_then(|name| name.split(['?', '#', '@']).next()).unwrap_or_default();
-        location.rsplit(['/', '\\']).next().unwrap_or_default()
+        digestry_source::last_component(location)
     }
 
     pub(crate) fn reference(&self, bundle: &Document) -> Result<Option<Reference>, Finding> {
@@ -218,12 +218,9 @@ impl Pinned<'_> {
                 .at(self.locate())
         };
         match graph.status(&self.digest) {
-            None if graph.manifest_with_config(&self.digest).is_some() => report.reject(
-                claim,
-                not_an_image(
-                    "the image ID, the digest of the config, and not that of the manifest",
-                ),
-            ),
+            None if graph.manifest_with_config(&self.digest).is_some() => {
+                report.reject(claim, digestry_oci::image_id().at(self.locate()))
+            }
             _ if graph.is_other_content(&self.digest) => {
                 report.reject(claim, not_an_image("neither a manifest nor an index"))
             }

@@ -12,7 +12,7 @@ pub fn check_thin(target: &str, bytes: &[u8], request: &Request<'_>) -> TargetRe
     let mut report = TargetReport::new(target, Kind::Cnab);
     let limits = request.context.limits();
     report.set_digest(DigestKind::File, Algorithm::Sha256.digest(bytes));
-    match bundle::read(target.rsplit(['/', '\\']).next().unwrap_or(target), bytes, limits) {
+    match bundle::read(digestry_source::last_component(target), bytes, limits) {
         Ok(document) => {
             let images = bundle::check(&document, bytes, limits, &mut report);
             settle_outside(&images, request, &mut report);

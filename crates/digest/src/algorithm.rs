@@ -18,12 +18,21 @@ pub enum Algorithm {
     Blake2b,
     /// MD5, which CNAB allows. It does not resist forgery.
     Md5,
+    /// SHA-1, which older lists of sums use. It does not resist forgery.
+    Sha1,
 }
 
 impl Algorithm {
     /// Every algorithm.
-    pub const ALL: &[Self] =
-        &[Self::Sha256, Self::Sha384, Self::Sha512, Self::Blake3, Self::Blake2b, Self::Md5];
+    pub const ALL: &[Self] = &[
+        Self::Sha256,
+        Self::Sha384,
+        Self::Sha512,
+        Self::Blake3,
+        Self::Blake2b,
+        Self::Md5,
+        Self::Sha1,
+    ];
 
     /// The name that stands before the colon of a digest.
     pub fn name(self) -> &'static str {
@@ -34,6 +43,7 @@ impl Algorithm {
             Self::Blake3 => "blake3",
             Self::Blake2b => "blake2b",
             Self::Md5 => "md5",
+            Self::Sha1 => "sha1",
         }
     }
 
@@ -41,6 +51,7 @@ impl Algorithm {
     pub fn hex_len(self) -> usize {
         match self {
             Self::Md5 => 32,
+            Self::Sha1 => 40,
             Self::Sha256 | Self::Blake3 => 64,
             Self::Sha384 => 96,
             Self::Sha512 | Self::Blake2b => 128,
@@ -49,7 +60,7 @@ impl Algorithm {
 
     /// Whether two contents with one digest can be made on purpose.
     pub fn is_weak(self) -> bool {
-        self == Self::Md5
+        matches!(self, Self::Md5 | Self::Sha1)
     }
 
     /// The digest of bytes in memory.

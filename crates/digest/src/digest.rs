@@ -42,6 +42,12 @@ impl Digest {
         }
     }
 
+    /// The digest that an algorithm gave as these bytes.
+    #[doc(hidden)]
+    pub fn from_bytes(algorithm: Algorithm, hash: &[u8]) -> Option<Self> {
+        (hash.len() * 2 == algorithm.hex_len()).then(|| Self::from_hash(algorithm, hash))
+    }
+
     /// The algorithm, if digestry can compute it.
     pub fn algorithm(&self) -> Result<Algorithm, Unsupported> {
         self.algorithm.ok_or_else(|| Unsupported(self.algorithm_name().to_owned()))
@@ -107,7 +113,12 @@ fn check_grammar(text: &str) -> Result<Option<Algorithm>, ParseError> {
     if encoded.is_empty() {
         return Err(Malformed("nothing follows the colon"));
     }
-    let Some(algorithm) = Algorithm::named(name) else {
+    // Documents with other spellings after `sha1:` are well-formed by the OCI grammar, which does not register it.
+    let is_plain_hex =
+        || encoded.len() == 40 && encoded.bytes().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'));
+    let known =
+        Algorithm::named(name).filter(|&algorithm| algorithm != Algorithm::Sha1 || is_plain_hex());
+    let Some(algorithm) = known else {
         let allowed = encoded.bytes().all(|b| b.is_ascii_alphanumeric() || b"=_-".contains(&b));
         let refusal = Malformed("the part after the colon has characters that no digest has");
         return if allowed { Ok(None) } else { Err(refusal) };

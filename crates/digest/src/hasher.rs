@@ -85,6 +85,7 @@ pub(crate) enum State {
     Blake3(Box<blake3::Hasher>),
     Blake2b(blake2::Blake2b512),
     Md5(md5::Md5),
+    Sha1(sha1::Sha1),
 }
 
 impl State {
@@ -96,6 +97,7 @@ impl State {
             Algorithm::Blake3 => Self::Blake3(Default::default()),
             Algorithm::Blake2b => Self::Blake2b(Default::default()),
             Algorithm::Md5 => Self::Md5(Default::default()),
+            Algorithm::Sha1 => Self::Sha1(Default::default()),
         }
     }
 
@@ -107,6 +109,7 @@ impl State {
             Self::Blake3(state) => _ = state.update(bytes),
             Self::Blake2b(state) => state.update(bytes),
             Self::Md5(state) => state.update(bytes),
+            Self::Sha1(state) => state.update(bytes),
         }
     }
 
@@ -120,6 +123,7 @@ impl State {
             }
             Self::Blake2b(state) => Digest::from_hash(Algorithm::Blake2b, &state.finalize()),
             Self::Md5(state) => Digest::from_hash(Algorithm::Md5, &state.finalize()),
+            Self::Sha1(state) => Digest::from_hash(Algorithm::Sha1, &state.finalize()),
         }
     }
 }
@@ -141,6 +145,7 @@ mod tests {
             "blake2b:ba80a53f981c4d0d6a2797b69f12f6e94c212f14685ac4b74b12bb6fdbffa2d1\
              7d87c5392aab792dc252d5de4533cc9518d38aa8dbf1925ab92386edd4009923",
             "md5:900150983cd24fb0d6963f7d28e17f72",
+            "sha1:a9993e364706816aba3e25717850c26c9cd0d89d",
         ];
         let mut hasher = Hasher::new(Algorithm::ALL);
         hasher.update(b"a");

@@ -49,8 +49,12 @@ limits! {
     GraphNodes "graph-nodes" = 100_000, "the descriptors below one target or image";
     ExpansionBytes "expansion-bytes" = 2 * GIB, "what a compressed stream of any size may expand to";
     ExpansionRatio "expansion-ratio" = 200, "how many times its size a larger stream may expand to";
-    ZstdWindow "zstd-window" = 128 * MIB, "the memory that a zstd stream may ask for";
+    ZstdWindow "zstd-window" = 128 * MIB, "the memory that a zstd or xz stream may ask for";
     UnsizedBytes "unsized-bytes" = 4 * GIB, "a download whose size no descriptor gives";
+    SignatureBytes "signature-bytes" = 4 * MIB, "the size of one signature, also when it is decompressed";
+    Signatures "signatures" = 128, "the signatures of one file or image";
+    MessageBytes "message-bytes" = 64 * MIB, "a file whose signature needs all of it in memory";
+    ListingPages "listing-pages" = 10_000, "the pages of a registry's list of repositories, tags or referrers";
 }
 
 /// The value of every [`Limit`]. The defaults lie well above real use.

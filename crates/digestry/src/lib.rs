@@ -23,25 +23,27 @@
 //! - `registry`: `docker://` targets, [`Options::online`] and mirrors. Without it no HTTP client is
 //!   compiled, and asking for any of those is an [`Error`].
 
+mod check;
+mod checker;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod options;
+mod outside;
+mod pipeline;
+mod place;
 mod render;
 mod report;
-mod run;
-mod search;
-mod sources;
-mod sums;
+mod trust;
 
+pub use check::{check, check_reader};
 pub use digestry_digest::{Algorithm, Digest, Limit, Limits};
 pub use digestry_oci::{Level, Platform};
 pub use digestry_report::{
     Claim, ClaimKind, Code, Content, DigestKind, Finding, Kind, Location, Requirement, Severity,
-    Signer, Status, TargetReport, Verdict,
+    Signature, Signer, Status, TargetReport, Verdict,
 };
 pub use digestry_source::Progress;
 pub use options::{Error, Options};
 pub use render::Format;
 pub use report::{NotPassed, Report};
-pub use run::check;

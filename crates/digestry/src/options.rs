@@ -7,7 +7,7 @@ use std::{
 use digestry_digest::{Digest, Limits};
 use digestry_oci::{Level, Platform, Scope};
 use digestry_report::{CannotAllow, Code, Finding, Kind, Policy, Requirement};
-use digestry_source::{Context, Progress};
+use digestry_source::{Context, Plan, Progress, Reach};
 use serde::{Serialize, Serializer};
 
 /// How to check. Each method is the flag of the same name, and the default is a full check offline.
@@ -33,6 +33,16 @@ pub struct Options {
     #[serde(rename = "key", serialize_with = "as_text")]
     pub(crate) keys: Vec<PathBuf>,
     pub(crate) no_skip: bool,
+    pub(crate) ignore_missing: bool,
+    pub(crate) follow_links: bool,
+    #[serde(serialize_with = "as_optional_text")]
+    pub(crate) signature: Option<PathBuf>,
+    /// The files that the run will write.
+    #[serde(skip)]
+    pub(crate) outputs: Vec<PathBuf>,
+    /// Those of them that are no part of the delivery, because they hold an earlier report.
+    #[serde(skip)]
+    pub(crate) hidden: Vec<PathBuf>,
     #[serde(flatten)]
     pub(crate) policy: Policy,
     pub(crate) limits: Limits,
@@ -48,6 +58,13 @@ pub struct Options {
 
 fn as_text<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+}
+
+fn as_optional_text<S: Serializer>(
+    path: &Option<PathBuf>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
 }
 
 impl Options {
@@ -135,6 +152,18 @@ impl Options {
         self
     }
 
+    /// Skips the files of a list of sums that are absent.
+    pub fn ignore_missing(mut self, ignore_missing: bool) -> Self {
+        self.ignore_missing = ignore_missing;
+        self
+    }
+
+    /// Follows links that lead out of an image's folder or out of the folder of a list of sums.
+    pub fn follow_links(mut self, follow_links: bool) -> Self {
+        self.follow_links = follow_links;
+        self
+    }
+
     /// Makes warnings errors.
     pub fn strict(mut self, strict: bool) -> Self {
         self.policy.set_strict(strict);
@@ -183,14 +212,26 @@ impl Options {
         self.online || !self.mirrors.is_empty() || !self.relocation_maps.is_empty()
     }
 
-    pub(crate) fn context(&self, uses_network: bool) -> Context {
-        /// A download mostly waits, so even a small machine runs several.
-        const FEWEST_DOWNLOADS: Option<NonZero<usize>> = NonZero::new(4);
-        let for_network = std::thread::available_parallelism()
-            .ok()
-            .max(FEWEST_DOWNLOADS)
-            .filter(|_| uses_network);
-        Context::new(self.limits.clone(), self.jobs.or(for_network), self.progress.clone())
+    pub(crate) fn context(&self) -> Context {
+        Context::new(self.limits.clone(), self.jobs, self.progress.clone())
+    }
+
+    /// The files and folders that the options name.
+    #[cfg(feature = "cli")]
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.with, &self.keys, &self.relocation_maps, &self.ca_files]
+            .into_iter()
+            .flatten()
+            .chain(&self.signature)
+    }
+
+    pub(crate) fn reach(&self) -> Reach {
+        if self.follow_links { Reach::Anywhere } else { Reach::Inside }
+    }
+
+    /// What to compute in the first reading of a file.
+    pub(crate) fn plan(&self) -> Plan {
+        Plan::default().checking(&self.expect).unpacking(self.scope.level == Level::Full)
     }
 }
 

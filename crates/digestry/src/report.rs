@@ -1,4 +1,6 @@
-use std::{collections::BTreeMap, fmt};
+use std::{collections::BTreeMap, fmt, path::PathBuf};
+
+use jiff::Timestamp;
 
 use digestry_report::{ClaimKind, Status, TargetReport, Verdict, count};
 
@@ -12,9 +14,53 @@ use crate::{
 pub struct Report {
     pub(crate) targets: Vec<TargetReport>,
     pub(crate) options: Options,
+    pub(crate) ledgers: Vec<Ledger>,
+    pub(crate) started: Timestamp,
+    /// The files that the run was to write, and that are a part of what it checked.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub(crate) contested: Vec<PathBuf>,
+}
+
+/// How many paths of a searched folder ended in each state.
+#[derive(Clone, Debug, Default, serde::Serialize)]
+pub(crate) struct Ledger {
+    pub(crate) folder: String,
+    pub(crate) target: usize,
+    pub(crate) covered: usize,
+    pub(crate) side_file: usize,
+    pub(crate) excluded: usize,
+    pub(crate) unaccounted: usize,
+    /// Of all those, the paths that no signature vouches for, if a key was given.
+    pub(crate) not_vouched: usize,
+}
+
+impl Ledger {
+    pub(crate) fn new(folder: String) -> Self {
+        Self { folder, ..Self::default() }
+    }
 }
 
 impl Report {
+    /// The report of a run that starts now.
+    pub(crate) fn new(options: &Options) -> Self {
+        let fixed =
+            std::env::var("SOURCE_DATE_EPOCH").ok().and_then(|seconds| seconds.trim().parse().ok());
+        let started = Timestamp::from_second(fixed.unwrap_or_else(|| Timestamp::now().as_second()))
+            .unwrap_or_else(|_| Timestamp::now());
+        Self {
+            targets: Vec::new(),
+            options: options.clone(),
+            ledgers: Vec::new(),
+            started,
+            contested: Vec::new(),
+        }
+    }
+
+    /// Whether the run was stopped before its end.
+    pub(crate) fn is_interrupted(&self) -> bool {
+        self.targets.iter().any(|target| target.has(digestry_report::Code::Interrupted))
+    }
+
     /// The worst verdict of any target.
     pub fn verdict(&self) -> Verdict {
         self.targets.iter().map(TargetReport::verdict).max().unwrap_or(Verdict::Inconclusive)

@@ -175,7 +175,8 @@ pub(crate) fn continued(name: &str, subject: &str) -> String {
     }
 }
 
-pub(crate) fn image_id() -> Finding {
+/// The finding for the digest of a config where that of a manifest must be.
+pub fn image_id() -> Finding {
     Finding::new(
         Code::NotAnImage,
         "this is the image ID, the digest of the config, and not that of the manifest",

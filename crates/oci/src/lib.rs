@@ -40,6 +40,8 @@ pub use outside::{Found, Lookup, Outside, Request, Wanted, WantedImages};
 pub use reference::{Reference, ReferenceError};
 pub use scope::{Level, Platform, PlatformError, Scope};
 pub use store::{Role, Served, Store};
+#[doc(hidden)]
+pub use {image::image_id, layout::is_damaged_layout, scope::BY_PLATFORM};
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.
 pub use {digestry_digest as digest, digestry_report as report, digestry_source as source};

@@ -11,7 +11,7 @@ use crate::{
     layout::{
         outline,
         saved::{Saved, SavedImage},
-        saved_check::Checker,
+        saved_check::SavedImageCheck,
         store::Blobs,
     },
     walk::{Absence, Walk},
@@ -135,7 +135,7 @@ impl Holder {
     fn check_saved(&self, id: &Digest, scope: &Scope) -> Option<Image> {
         let (saved, no_graph) = (std::slice::from_ref(self.saved_image(id)?), Graph::default());
         let mut image = Image::empty(&self.source, Some(id.clone()));
-        let config = Checker::new(&self.tree, scope, &no_graph, saved).image(
+        let config = SavedImageCheck::new(&self.tree, scope, &no_graph, saved).image(
             saved.first()?,
             "",
             &mut image.report,

@@ -34,7 +34,7 @@ pub fn check_document(
     context: &Context,
 ) -> TargetReport {
     let mut report = TargetReport::new(target, Kind::Oci);
-    let name = target.rsplit(['/', '\\']).next().unwrap_or(target);
+    let name = digestry_source::last_component(target);
     let document = identity(name, bytes, context.limits());
     let root = document
         .as_ref()
@@ -77,6 +77,15 @@ fn walk(
         let graph = run(holds_some, &Start::Body(name, &root, &body), report);
         if graph.status(&root) == Some(Status::Skipped) {
             crate::layout::require_an_image(&graph, report);
+        }
+        if !holds_some && !local.is_empty() && report.count(Status::Verified) == 0 {
+            report.add(
+                Finding::new(
+                    Code::NothingChecked,
+                    "no --with source holds any of the content that this document names",
+                )
+                .with_help("Name the layout or archive that holds this image."),
+            );
         }
         return Ok(root);
     }

@@ -41,7 +41,8 @@ impl Scope {
 }
 
 pub(crate) const BY_LEVEL: &str = "left out by --level";
-pub(crate) const BY_PLATFORM: &str = "left out by --platform";
+/// The reason of a claim that is for another platform than the one asked for.
+pub const BY_PLATFORM: &str = "left out by --platform";
 
 /// An operating system and architecture, written `linux/arm64` or `linux/arm/v7`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -314,9 +314,9 @@ codes! {
         "Anyone can embed a certificate with any subject, so it does not show who made the CASE."
         "Confirm the fingerprint with the publisher and pass it with --key.";
     Obstacle KeyUnused "key-unused"
-        "`--key` was given for a target that is not a CASE."
-        "digestry verifies no other signatures, so a pass would not mean that the target is signed."
-        "Check this target in a run without --key.";
+        "`--key` was given, and nothing signed vouches for a bundle, an archive or a list of sums."
+        "A pass would not mean that the content comes from the owner of the key."
+        "Get the publisher's signature and put it beside the file, or check this target in a run without --key.";
     Note CertificateExpired "certificate-expired"
         "The certificate in signature.yaml has expired."
         "Signatures carry no timestamp, so there is no telling whether it was valid then. Both of IBM's have expired."
@@ -439,4 +439,22 @@ codes! {
         "A `--mirror` rule or relocation map applied to no image."
         "It is probably mistyped."
         "Its left side must be a host, or a host and whole path components, that a document names.";
+
+    // A released variant keeps its position, so further codes go at the end.
+    Note UnaccountedFile "unaccounted-file"
+        "A searched folder holds files that are in no target and in no list of sums."
+        "These files could have been changed or added, and nobody would know."
+        "List the files in a SHA256SUMS, or leave them out with --exclude. With --require coverage, they keep the run from passing.";
+    Warning NotVouched "not-vouched"
+        "No chain of digests leads to some files from a signature by a key given with `--key`."
+        "Anyone could have added or changed these files, even if an unsigned list covers them."
+        "Ask the publisher to put the files in a signed list, or leave them out with --exclude. With --require coverage, they keep the run from passing.";
+    Warning BuildPath "build-path"
+        "A list of sums names a file by a path that does not exist, so the file of the same name beside the list was checked."
+        "Release jobs often record the path at which a file was built. `sha256sum -c` would not find the file."
+        "A publisher should write the list from inside the folder, as `digestry pin --kind sums` does.";
+    Obstacle Interrupted "interrupted"
+        "The run was stopped before its end."
+        "The report holds only what was settled until then."
+        "Run the check again. With --journal, a run against a registry goes on where the last one stopped.";
 }

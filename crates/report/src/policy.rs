@@ -102,6 +102,11 @@ fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<String> {
     if matches!(requirement, All | Coverage) {
         gaps.extend(report.uncovered().iter().map(|file| format!("{file} (uncovered)")));
         gaps.extend(findings(Code::MemberOverwritten).map(Finding::to_string));
+        let unvouched = findings(Code::NotVouched).flat_map(Finding::items);
+        gaps.extend(unvouched.map(|file| format!("{file} (not vouched for)")));
+    }
+    if requirement == All {
+        gaps.extend(findings(Code::PlatformAbsent).map(Finding::to_string));
     }
     if matches!(requirement, All | Dependencies) {
         gaps.extend(findings(Code::DependencyUnsound).map(Finding::to_string));

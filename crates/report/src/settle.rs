@@ -23,10 +23,9 @@ impl TargetReport {
         if let Err(mismatch) = expected.check(actual) {
             return self.reject(claim, explain(describe(mismatch, expected, actual)));
         }
-        if let Some(weak) = expected.digest().algorithm().ok().filter(|found| found.is_weak()) {
-            let message = format!("it matches, but {weak} does not resist forgery");
-            self.add(explain(Finding::new(Code::WeakAlgorithm, message)).about(claim.subject()));
-        }
+        self.extend(
+            weakness(expected.digest()).map(|finding| explain(finding).about(claim.subject())),
+        );
         self.accept(claim)
     }
 
@@ -43,6 +42,7 @@ impl TargetReport {
             return self.reject(claim, unsupported.into());
         }
         if let Some((name, actual)) = covering.iter().find(|(_, actual)| actual == expected) {
+            self.extend(weakness(expected).map(|finding| finding.about("--expect")));
             return self.accept(claim.finding(actual).because(format!("the digest of {name}")));
         }
         let names = covering.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(" or of ");
@@ -88,6 +88,14 @@ impl TargetReport {
         self.claims.push(claim);
         status
     }
+}
+
+fn weakness(digest: &Digest) -> Option<Finding> {
+    let weak = digest.algorithm().ok().filter(|algorithm| algorithm.is_weak())?;
+    Some(Finding::new(
+        Code::WeakAlgorithm,
+        format!("the content matches, but {weak} does not resist forgery"),
+    ))
 }
 
 fn describe(mismatch: Mismatch, expected: &Expected, actual: &Measurement) -> Finding {

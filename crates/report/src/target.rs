@@ -1,9 +1,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use digestry_digest::Digest;
+use digestry_digest::{Algorithm, Digest, Measurement};
 use serde::Serialize;
 
-use crate::{Claim, Code, Finding, Severity, Signer, Status, count, wording::bounded};
+use crate::{Claim, Code, Finding, Severity, Signature, Signer, Status, count, wording::bounded};
 
 named_enum! {
     /// The answer for a target or a run. A later variant outranks an earlier one.
@@ -32,6 +32,10 @@ named_enum! {
         Collection = "collection",
         /// Something that could not be read or recognised.
         Unknown = "unknown",
+        /// A folder or archive in which a tool keeps images by repository, such as a registry's storage.
+        Store = "store",
+        /// Any other file, checked against `--expect` or a signature.
+        File = "file",
     }
 }
 
@@ -66,6 +70,7 @@ pub struct TargetReport {
     version: Option<String>,
     digests: BTreeMap<DigestKind, Digest>,
     signer: Option<Signer>,
+    signatures: Vec<Signature>,
     pub(crate) claims: Vec<Claim>,
     uncovered: Vec<String>,
     pub(crate) findings: Vec<Finding>,
@@ -84,6 +89,7 @@ impl TargetReport {
             version: None,
             digests: BTreeMap::new(),
             signer: None,
+            signatures: Vec::new(),
             claims: Vec::new(),
             uncovered: Vec::new(),
             findings: Vec::new(),
@@ -121,6 +127,11 @@ impl TargetReport {
     /// Who signed, for a CASE with a valid signature.
     pub fn signer(&self) -> Option<&Signer> {
         self.signer.as_ref()
+    }
+
+    /// The signatures that were seen, whether or not a given key made them.
+    pub fn signatures(&self) -> &[Signature] {
+        &self.signatures
     }
 
     /// Every claim, in an order that is the same on every run.
@@ -184,17 +195,59 @@ impl TargetReport {
 
     /// Records who signed.
     pub fn set_signer(&mut self, signer: Signer) {
+        self.add_signature(
+            Signature::new("case").by(Some(signer.key().to_string()), signer.is_pinned()),
+        );
         self.signer = Some(signer);
+    }
+
+    /// Records a signature that was seen.
+    #[doc(hidden)]
+    pub fn add_signature(&mut self, signature: Signature) {
+        self.signatures.push(signature);
+    }
+
+    /// Records the SHA-256 of the target's own bytes.
+    #[doc(hidden)]
+    pub fn set_file_digest(&mut self, measured: &Measurement) {
+        self.digests.extend(
+            measured.digest(Algorithm::Sha256).map(|digest| (DigestKind::File, digest.clone())),
+        );
+    }
+
+    /// Takes over the claims, findings and uncovered files of a report on a part of the target.
+    #[doc(hidden)]
+    pub fn absorb(&mut self, part: Self) {
+        self.claims.extend(part.claims);
+        self.signatures.extend(part.signatures);
+        self.extend(part.findings);
+        self.findings_omitted += part.findings_omitted;
+        if !part.uncovered.is_empty() {
+            self.list_uncovered(part.uncovered);
+        }
     }
 
     /// Adds a finding. An obstacle that stops many claims, such as a host that is down, is kept once.
     pub fn add(&mut self, finding: Finding) {
         let is_first = self.codes.insert(finding.code());
+        if finding.code() == Code::Interrupted {
+            // One interruption stops every claim that is left.
+            return self
+                .findings
+                .extend(is_first.then(|| Finding::new(Code::Interrupted, finding.message())));
+        }
         if self.findings.len() >= MOST_FINDINGS && !is_first {
             self.findings_omitted += 1;
         } else if !finding.code().is_inconclusive() || self.obstacles.insert(finding.to_string()) {
             self.findings.push(finding);
         }
+    }
+
+    /// Records files that no digest covers, for which the caller adds a finding of its own.
+    #[doc(hidden)]
+    pub fn list_uncovered(&mut self, files: impl IntoIterator<Item = String>) {
+        self.uncovered.extend(files);
+        self.uncovered.sort();
     }
 
     /// Records files that no digest covers, with one finding for each folder.
@@ -232,6 +285,7 @@ impl Serialize for TargetReport {
         if self.kind == Kind::Case {
             map.serialize_entry("signer", &self.signer)?;
         }
+        map.serialize_entry("signatures", &self.signatures)?;
         map.serialize_entry("claims", &self.claims)?;
         map.serialize_entry("uncovered", &self.uncovered)?;
         map.serialize_entry("findings", &self.findings)?;

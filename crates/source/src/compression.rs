@@ -6,10 +6,10 @@ use std::{
     mem,
 };
 
+use bzip2::bufread::BzDecoder;
 use digestry_digest::{Limit, Limits};
 use flate2::bufread::GzDecoder;
-
-use crate::scan::check_expansion;
+use lzma_rust2::XzReader;
 
 /// How a stream is compressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -21,6 +21,10 @@ pub enum Compression {
     Gzip,
     /// Zstandard.
     Zstd,
+    /// xz.
+    Xz,
+    /// bzip2.
+    Bzip2,
 }
 
 impl Compression {
@@ -29,6 +33,13 @@ impl Compression {
             [0x1f, 0x8b, ..] => Self::Gzip,
             // The second pattern is a skippable frame.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Self::Xz,
+            // After the block size comes the mark of a first block, or of the end.
+            [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..]
+                if rest.starts_with(b"1AY&") || rest.starts_with(b"\x17rE8") =>
+            {
+                Self::Bzip2
+            }
             _ => Self::None,
         }
     }
@@ -40,6 +51,8 @@ impl fmt::Display for Compression {
             Self::None => "uncompressed",
             Self::Gzip => "gzip",
             Self::Zstd => "zstd",
+            Self::Xz => "xz",
+            Self::Bzip2 => "bzip2",
         })
     }
 }
@@ -52,14 +65,16 @@ pub(crate) enum End {
     Data,
 }
 
-pub(crate) struct Decoder<'a, R> {
+pub(crate) struct Decoder<'a, R: BufRead> {
     stream: Stream<Counting<R>>,
     size: Option<u64>,
     limits: &'a Limits,
     produced: u64,
 }
 
-enum Stream<R> {
+enum Stream<R: BufRead> {
+    Xz(Box<XzReader<R>>),
+    Bzip2(Box<BzDecoder<R>>),
     Plain(R),
     Gzip(Box<GzDecoder<R>>),
     Zstd(zstd::Decoder<'static, R>),
@@ -83,6 +98,8 @@ impl<'a, R: BufRead> Decoder<'a, R> {
             Stream::Plain(inner) => inner.consumed,
             Stream::Gzip(decoder) => decoder.get_ref().consumed,
             Stream::Zstd(decoder) => decoder.get_ref().consumed,
+            Stream::Xz(decoder) => decoder.inner().consumed,
+            Stream::Bzip2(decoder) => decoder.get_ref().consumed,
             Stream::Ended(_) => u64::MAX,
         })
     }
@@ -98,12 +115,22 @@ impl<'a, R: BufRead> Decoder<'a, R> {
             match mem::replace(&mut self.stream, Stream::Ended(End::Clean)) {
                 Stream::Gzip(decoder) => (decoder.into_inner(), Compression::Gzip),
                 Stream::Zstd(decoder) => (decoder.finish(), Compression::Zstd),
+                Stream::Bzip2(decoder) => (decoder.into_inner(), Compression::Bzip2),
+                Stream::Xz(decoder) => (decoder.into_inner(), Compression::Xz),
                 _ => return Ok(()),
             };
+        // The xz format allows zeros after each stream, in fours.
+        if compression == Compression::Xz && skip_zeros(&mut inner)? % 4 != 0 {
+            self.stream = Stream::Ended(End::Data);
+            return Ok(());
+        }
         // One byte decides, because the buffer may end after it. The decoder checks the rest.
         self.stream = match (compression, inner.fill_buf()?.first()) {
             (_, None) => Stream::Ended(End::Clean),
-            (Compression::Gzip, Some(0x1f)) | (Compression::Zstd, Some(0x28 | 0x50..=0x5f)) => {
+            (Compression::Gzip, Some(0x1f))
+            | (Compression::Xz, Some(0xfd))
+            | (Compression::Bzip2, Some(b'B'))
+            | (Compression::Zstd, Some(0x28 | 0x50..=0x5f)) => {
                 Stream::open(inner, compression, self.limits)?
             }
             _ => Stream::Ended(if only_zeros(inner)? { End::Zeros } else { End::Data }),
@@ -117,6 +144,12 @@ impl<R: BufRead> Stream<R> {
         Ok(match compression {
             Compression::None => Self::Plain(inner),
             Compression::Gzip => Self::Gzip(GzDecoder::new(inner).into()),
+            Compression::Bzip2 => Self::Bzip2(BzDecoder::new(inner).into()),
+            Compression::Xz => {
+                let most_kib =
+                    u32::try_from(limits.get(Limit::ZstdWindow) >> 10).unwrap_or(u32::MAX);
+                Self::Xz(XzReader::new_mem_limit(inner, false, most_kib).into())
+            }
             Compression::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(inner)?.single_frame();
                 decoder
@@ -137,11 +170,13 @@ impl<R: BufRead> Read for Decoder<'_, R> {
                     length => return Ok(length),
                 },
                 Stream::Gzip(decoder) => decoder.read(into)?,
-                Stream::Zstd(decoder) => decoder.read(into).map_err(|error| {
-                    let wants_more = error.to_string().contains("too much memory");
-                    let exceeded = self.limits.exceeded(Limit::ZstdWindow);
-                    if wants_more { io::Error::other(exceeded) } else { error }
-                })?,
+                Stream::Bzip2(decoder) => decoder.read(into)?,
+                Stream::Xz(decoder) => {
+                    decoder.read(into).map_err(|error| name_memory_limit(error, self.limits))?
+                }
+                Stream::Zstd(decoder) => {
+                    decoder.read(into).map_err(|error| name_memory_limit(error, self.limits))?
+                }
             };
             self.produced += length as u64;
             check_expansion(self.produced, self.compressed_size(), self.limits)?;
@@ -153,15 +188,42 @@ impl<R: BufRead> Read for Decoder<'_, R> {
     }
 }
 
+fn name_memory_limit(error: io::Error, limits: &Limits) -> io::Error {
+    // zstd tells this case from damage only by its message.
+    let wants_more =
+        error.kind() == io::ErrorKind::OutOfMemory || error.to_string().contains("too much memory");
+    if wants_more { io::Error::other(limits.exceeded(Limit::ZstdWindow)) } else { error }
+}
+
+/// Fails if a compressed stream of this size has produced more than the limits allow.
+pub(crate) fn check_expansion(produced: u64, size: u64, limits: &Limits) -> io::Result<()> {
+    if produced > size.saturating_mul(limits.get(Limit::ExpansionRatio)) {
+        limits.check(Limit::ExpansionBytes, produced).map_err(io::Error::other)?;
+    }
+    Ok(())
+}
+
 /// Reads until the end or the first byte that is not zero.
 pub(crate) fn only_zeros(mut rest: impl BufRead) -> io::Result<bool> {
+    skip_zeros(&mut rest)?;
+    Ok(rest.fill_buf()?.is_empty())
+}
+
+fn skip_zeros(rest: &mut impl BufRead) -> io::Result<u64> {
+    let mut skipped = 0;
     loop {
-        let length = match rest.fill_buf()? {
-            [] => return Ok(true),
-            bytes if bytes.iter().fold(0, |any, byte| any | byte) != 0 => return Ok(false),
-            bytes => bytes.len(),
+        let bytes = rest.fill_buf()?;
+        let is_all_zeros = bytes.iter().fold(0, |any, byte| any | byte) == 0;
+        let length = if is_all_zeros {
+            bytes.len()
+        } else {
+            bytes.iter().take_while(|&&byte| byte == 0).count()
         };
         rest.consume(length);
+        skipped += length as u64;
+        if length == 0 || !is_all_zeros {
+            return Ok(skipped);
+        }
     }
 }
 

@@ -3,9 +3,10 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
+use digestry_digest::Algorithm;
 use digestry_report::{Code, Finding};
 
-use crate::Scan;
+use crate::{Plan, Scan};
 
 /// What a name in a [`Tree`](crate::Tree) is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,23 +30,64 @@ pub(crate) type Entries = BTreeMap<String, Entry>;
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub(crate) kind: EntryKind,
-    known: Mutex<Known>,
+    scan: ScanCell,
+    held: Mutex<Option<Arc<Vec<u8>>>>,
 }
 
-/// What has been learned of a file's content.
-#[derive(Debug, Default)]
-pub(crate) struct Known {
-    pub(crate) scan: Option<Arc<Scan>>,
-    pub(crate) bytes: Option<Arc<Vec<u8>>>,
-}
+/// What reading a file showed. All names of one file share it.
+pub(crate) type ScanCell = Arc<Mutex<Option<Arc<Scan>>>>;
 
 impl Entry {
     pub(crate) fn new(kind: EntryKind, scan: Option<Scan>) -> Self {
-        Self { kind, known: Mutex::new(Known { scan: scan.map(Arc::new), bytes: None }) }
+        Self::sharing(kind, Arc::new(Mutex::new(scan.map(Arc::new))))
     }
 
-    pub(crate) fn known(&self) -> MutexGuard<'_, Known> {
-        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn sharing(kind: EntryKind, scan: ScanCell) -> Self {
+        Self { kind, scan, held: Mutex::default() }
+    }
+
+    pub(crate) fn cell(&self) -> &ScanCell {
+        &self.scan
+    }
+
+    pub(crate) fn scan(&self) -> MutexGuard<'_, Option<Arc<Scan>>> {
+        lock(&self.scan)
+    }
+
+    /// The content, if it is kept in memory.
+    pub(crate) fn held(&self) -> MutexGuard<'_, Option<Arc<Vec<u8>>>> {
+        lock(&self.held)
+    }
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The scan in a cell if it answers the plan, and else a new one from `read`.
+pub(crate) fn scan_once(
+    cell: &ScanCell,
+    plan: &Plan,
+    read: impl FnOnce(&Plan) -> Result<Scan, Finding>,
+) -> Result<Arc<Scan>, Finding> {
+    // Held while the file is read, so that a second thread waits for the result.
+    let mut known = lock(cell);
+    if let Some(scan) = known.as_ref().filter(|scan| scan.answers(plan)) {
+        return Ok(scan.clone());
+    }
+    // What an earlier reading gave is computed again, so that two plans cannot take turns for ever.
+    let plan = known.iter().fold(plan.clone(), |plan, earlier| plan.and(&earlier.plan()));
+    let scan = read(&plan)?;
+    learn(&mut known, scan)
+}
+
+/// Records a reading, which must have met the same bytes as any earlier one.
+pub(crate) fn learn(known: &mut Option<Arc<Scan>>, scan: Scan) -> Result<Arc<Scan>, Finding> {
+    let identity = |scan: &Scan| scan.raw().digest(Algorithm::Sha256).cloned();
+    match known {
+        Some(earlier) if identity(earlier) != identity(&scan) => Err(Finding::changed()),
+        Some(earlier) if earlier.answers(&scan.plan()) => Ok(earlier.clone()),
+        _ => Ok(known.insert(scan.into()).clone()),
     }
 }
 
@@ -86,5 +128,5 @@ pub(crate) fn oddity(entries: &Entries, name: &str, kind: &EntryKind) -> Option<
         }
         _ => return None,
     };
-    Some(Finding::new(Code::UnusualEntry, format!("it is {what}, and was not read")))
+    Some(Finding::new(Code::UnusualEntry, format!("this is {what}, so digestry did not read it")))
 }

@@ -49,6 +49,7 @@ impl SteadyFile {
 
 impl Read for SteadyFile {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.progress.may_go_on().map_err(io::Error::other)?;
         let length = self.file.read(into)?;
         self.read += length as u64;
         self.progress.advance(length as u64);
@@ -62,6 +63,21 @@ impl Read for SteadyFile {
 
 fn stamp(metadata: &Metadata) -> (u64, Option<SystemTime>) {
     (metadata.len(), metadata.modified().ok())
+}
+
+/// What all hard links to one file have in common.
+pub(crate) type FileId = (u64, u64, (u64, Option<SystemTime>));
+
+/// The identity of a file that has several names.
+#[cfg(unix)]
+pub(crate) fn shared_id(metadata: &Metadata) -> Option<FileId> {
+    use std::os::unix::fs::MetadataExt;
+    (metadata.nlink() > 1).then(|| (metadata.dev(), metadata.ino(), stamp(metadata)))
+}
+
+#[cfg(not(unix))]
+pub(crate) fn shared_id(_: &Metadata) -> Option<FileId> {
+    None
 }
 
 #[cfg(unix)]

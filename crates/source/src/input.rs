@@ -10,7 +10,7 @@ use digestry_report::{Code, Finding};
 
 use crate::{
     Compression, Context, Plan, Tree,
-    archive::{self, Request},
+    archive::{self, PassPlan},
     file::{Links, SteadyFile},
     scan::Measuring,
 };
@@ -42,7 +42,7 @@ impl Input {
         Self::read_from(Watched(content, context), None, plan, context)
     }
 
-    fn read_from(
+    pub(crate) fn read_from(
         mut content: impl Read,
         file: Option<(&Path, u64)>,
         plan: &Plan,
@@ -53,7 +53,7 @@ impl Input {
         let content = head.as_slice().chain(content);
         if Peek::of("", &head) == Peek::Archive {
             let entries = Plan::default().unpacking(plan.unpacks());
-            let request = Request { whole: plan.clone(), entries, ..Request::default() };
+            let request = PassPlan { whole: plan.clone(), entries, ..PassPlan::default() };
             let pass = archive::read(content, file.map(|(_, size)| size), &request, context);
             let tree =
                 pass.map(|pass| Tree::archive(pass, file.map(|(path, _)| path), request, context));
@@ -62,13 +62,9 @@ impl Input {
             );
         }
         Ok(match head.as_slice() {
-            [0xfd, b'7', b'z', b'X', b'Z', ..] => {
-                Self::OtherFormat("compressed with xz, and digestry reads gzip and zstd")
+            _ if Peek::of("", &head) == Peek::Zip => {
+                Self::OtherFormat("a zip, 7z or rar archive, and digestry opens only tar")
             }
-            [b'B', b'Z', b'h', ..] => {
-                Self::OtherFormat("compressed with bzip2, and digestry reads gzip and zstd")
-            }
-            [b'P', b'K', 3 | 5, ..] => Self::OtherFormat("a zip file, and digestry reads tar"),
             [0xff, 0xfe, ..] | [0, 0, 0xfe, 0xff, ..] => {
                 Self::Document(read_whole(content, context)?)
             }
@@ -89,6 +85,8 @@ pub enum Peek {
     Litter,
     /// Anything else.
     Other,
+    /// A zip file, or another archive that is not read.
+    Zip,
 }
 
 impl Peek {
@@ -108,6 +106,10 @@ impl Peek {
             _ if Compression::of(head) != Compression::None || archive::is_tar(head) => {
                 Self::Archive
             }
+            [b'P', b'K', 3, 4, ..]
+            | [b'P', b'K', 5, 6, ..]
+            | [b'7', b'z', 0xbc, 0xaf, ..]
+            | [b'R', b'a', b'r', b'!', 0x1a, ..] => Self::Zip,
             _ => Self::Other,
         }
     }
@@ -141,13 +143,17 @@ fn open<'a>(
         return Ok((Box::new(Watched(std::fs::File::open(path)?, context)), None));
     }
     if !path.try_exists()? {
-        return Err(Finding::new(Code::Unreadable, "no such file or folder")
-            .with_help("Check the path. An image in a registry is written docker://NAME."));
+        return Err(no_such_path());
     }
     let file = SteadyFile::open(path, Links::Follow, context.progress())?;
     let size = file.size();
     context.progress().announce(size);
     Ok((Box::new(file), Some(size)))
+}
+
+pub(crate) fn no_such_path() -> Finding {
+    Finding::new(Code::Unreadable, "there is no such file or folder")
+        .with_help("Check the path. An image in a registry is written docker://NAME.")
 }
 
 pub(crate) fn read_whole(content: impl Read, context: &Context) -> Result<Vec<u8>, Finding> {
@@ -163,6 +169,7 @@ struct Watched<'a, R>(R, &'a Context);
 
 impl<R: Read> Read for Watched<'_, R> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.1.progress().may_go_on().map_err(io::Error::other)?;
         self.0.read(into).inspect(|&length| self.1.progress().advance(length as u64))
     }
 }

@@ -19,6 +19,7 @@
 mod archive;
 mod compression;
 mod context;
+mod disk;
 mod entry;
 mod file;
 mod folder;
@@ -31,9 +32,16 @@ mod tree;
 
 pub use compression::Compression;
 pub use context::{Context, Progress};
+#[doc(hidden)]
+pub use disk::{Disk, Listing, Node, NodeKind, Reach, Resolved};
 pub use entry::EntryKind;
 pub use input::{Input, Peek, measure_file, read_document};
 pub use memo::Memo;
 pub use path::{clean_path, join_path};
 pub use scan::{Plan, Scan, scan};
 pub use tree::Tree;
+#[doc(hidden)]
+pub use {
+    path::last_component,
+    tree::{explain_line_ends, litter_note},
+};

@@ -30,13 +30,18 @@ pub fn join_path(folder: &str, relative: &str) -> Result<String, Finding> {
     Ok(parts.join("/"))
 }
 
+/// What follows the last `/` or `\` of a name.
+pub fn last_component(name: &str) -> &str {
+    name.rsplit(['/', '\\']).next().unwrap_or(name)
+}
+
 /// The name that a symbolic link leads to, unless that is outside the root.
 pub(crate) fn link_target(link: &str, target: &str) -> Option<String> {
     join_path(link.rsplit_once('/').map_or("", |(folder, _)| folder), target).ok()
 }
 
 fn leaves_root(name: &str) -> Finding {
-    Finding::new(Code::UnsafePath, format!("the name {} leaves the root", quote(name)))
+    Finding::new(Code::UnsafePath, format!("the name {} leads out of the target", quote(name)))
 }
 
 /// A name as text, and whether it was UTF-8. Other bytes are spelled out, so that names stay distinct.

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use digestry_digest::{Algorithm, Digest, Limit, LimitExceeded, Limits, Measurement};
+use digestry_digest::{Algorithm, Digest, LimitExceeded, Measurement};
 use digestry_report::{Code, Finding};
 
 use crate::{
@@ -74,6 +74,20 @@ impl Scan {
         Self { raw: Measurement::at_least(size), head: [0; 8], unpacked: None }
     }
 
+    pub(crate) fn of(bytes: &[u8], context: &Context) -> io::Result<Self> {
+        scan(bytes, Some(bytes.len() as u64), &Plan::default(), context)
+    }
+
+    pub(crate) fn raw_only(raw: Measurement, head: [u8; 8]) -> Self {
+        Self { raw, head, unpacked: None }
+    }
+
+    pub(crate) fn head_of(start: &[u8]) -> [u8; 8] {
+        let mut head = [0; 8];
+        head.iter_mut().zip(start).for_each(|(kept, byte)| *kept = *byte);
+        head
+    }
+
     /// The bytes as they are.
     pub fn raw(&self) -> &Measurement {
         &self.raw
@@ -139,8 +153,7 @@ pub(crate) fn scan_counting(
     context: &Context,
 ) -> io::Result<(Scan, u64)> {
     let mut raw = Measuring::new(content, size, &plan.algorithms, context);
-    let mut head = [0; 8];
-    head.iter_mut().zip(raw.fill_buf()?).for_each(|(kept, byte)| *kept = *byte);
+    let head = Scan::head_of(raw.fill_buf()?);
     let (mut unpacked, mut expanded) = (None, 0);
     if plan.unpack && Compression::of(&head) != Compression::None {
         let mut decoder = Decoder::new(&mut raw, size, context.limits())?;
@@ -162,17 +175,11 @@ pub(crate) fn scan_counting(
 pub(crate) fn damage(error: io::Error, code: Code) -> Finding {
     match error.get_ref() {
         Some(inner) if inner.is::<Finding>() || inner.is::<LimitExceeded>() => error.into(),
-        _ if error.kind() == io::ErrorKind::UnexpectedEof => Finding::new(code, "it is cut short"),
-        _ => Finding::new(code, format!("it is damaged: {error}")),
+        _ if error.kind() == io::ErrorKind::UnexpectedEof => {
+            Finding::new(code, "the data is cut short")
+        }
+        _ => Finding::new(code, format!("the data is damaged: {error}")),
     }
-}
-
-/// The most that a compressed stream of this size may expand to, checked against `produced`.
-pub(crate) fn check_expansion(produced: u64, size: u64, limits: &Limits) -> io::Result<()> {
-    if produced > size.saturating_mul(limits.get(Limit::ExpansionRatio)) {
-        limits.check(Limit::ExpansionBytes, produced).map_err(io::Error::other)?;
-    }
-    Ok(())
 }
 
 /// A buffered reader that hashes all that passes through it.

@@ -2,7 +2,7 @@
 
 use digestry_report::{Claim, ClaimKind, Code, Finding, count};
 
-use super::{Checker, Item};
+use super::{EntryReader, Item};
 use crate::{
     Dependency,
     dependency::{LISTS, Pin},
@@ -10,7 +10,7 @@ use crate::{
     resources,
 };
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     pub(super) fn dependencies(&mut self, item: &Item<'a>) {
         let document = format!("{}/resources.yaml", item.folder);
         for (list, field) in LISTS {
@@ -48,7 +48,7 @@ impl<'a> Checker<'a> {
                         None => continue,
                     }
                 }
-                self.audit.dependencies.push(dependency);
+                self.audit.needs.dependencies.push(dependency);
             }
         }
     }

@@ -4,7 +4,7 @@ use digestry_report::{Claim, ClaimKind, Code, Finding, Status, count};
 use digestry_source::join_path;
 use serde_json::Value;
 
-use super::{Checker, Item, optional};
+use super::{EntryReader, Item, optional};
 use crate::{
     entry::digest_of,
     resources::{self, file_path, license_path},
@@ -13,7 +13,7 @@ use crate::{
 /// An entry, with the path of its file or why it has none.
 type Named<'a> = (&'a Value, Result<String, Finding>);
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     pub(super) fn files(&mut self, defs: Option<&'a Value>, items: &[Item<'a>]) {
         let mut named = Vec::new();
         for (key, file) in [("readme", "README.md"), ("license", "LICENSE")] {

@@ -6,10 +6,14 @@ use digestry_report::{Claim, ClaimKind, Code, Finding, Status};
 use digestry_source::Plan;
 use serde_json::Value;
 
-use super::Checker;
-use crate::{documents::FLATTENED, entry::digest_of, flatten::Flattened};
+use super::EntryReader;
+use crate::{
+    documents::{DOCUMENTS, FLATTENED},
+    entry::digest_of,
+    flatten::Flattened,
+};
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     pub(super) fn flattened(
         &mut self,
         entry: &'a Value,
@@ -46,14 +50,18 @@ impl<'a> Checker<'a> {
                     .filter(|jcs| expected.check(jcs).is_ok())
             {
                 report.add(
-                    Finding::new(Code::CaseInJcs, "it matches in RFC 8785 form").about(FLATTENED),
+                    Finding::new(
+                        Code::CaseInJcs,
+                        "the `case` digest matches only in RFC 8785 form",
+                    )
+                    .about(DOCUMENTS),
                 );
                 actual = in_jcs;
             }
             report.settle(claim.clone(), expected, Ok(&actual), |finding| {
                 let help = "A value in one of the YAML documents was changed, or a document added or removed. `digestry canon` prints what is hashed, to compare with a sound copy. If the change is yours, run `digestry pin --write`.";
                 let is_mismatch = finding.code() == Code::DigestMismatch;
-                if is_mismatch { finding.with_help(help) } else { finding }.at(digests.locate(digest_of(entry)))
+                if is_mismatch { finding.with_help(help) } else { finding }.about(DOCUMENTS).at(digests.locate(digest_of(entry)))
             });
         }
     }

@@ -7,7 +7,7 @@ use digestry_oci::{Lookup, Request, Wanted, WantedImages};
 use digestry_report::{Claim, ClaimKind, Code, Content, Finding, Status};
 use serde_json::Value;
 
-use super::{Checker, Item};
+use super::{EntryReader, Item};
 use crate::{
     documents,
     entry::digest_of,
@@ -24,25 +24,25 @@ struct Pending<'a> {
 }
 
 /// An image to look up, with the manifests that must be its children.
-struct Lookout<'a> {
+struct ImageLookup<'a> {
     wanted: Wanted,
     has_name: bool,
     image: Pending<'a>,
     manifests: Vec<Pending<'a>>,
 }
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     pub(super) fn images(&mut self, items: &[Item<'a>], request: &Request<'_>) {
-        let mut lookouts = Vec::new();
+        let mut lookups = Vec::new();
         for item in items {
-            lookouts.extend(self.container_images(item));
-            lookouts.extend(self.manifest_images(item));
+            lookups.extend(self.container_images(item));
+            lookups.extend(self.manifest_images(item));
         }
         let (digests, report) = (self.digests, &mut self.audit.report);
-        let wanted = lookouts.iter().map(|lookout| lookout.wanted.clone());
+        let wanted = lookups.iter().map(|lookup| lookup.wanted.clone());
         let mut found = WantedImages::find(wanted, request.outside, request.context, report);
         let place = |entry: Option<&Value>| digests.locate(digest_of(entry?));
-        for Lookout { wanted, has_name, image, manifests } in lookouts {
+        for ImageLookup { wanted, has_name, image, manifests } in lookups {
             if !has_name && matches!(found.lookup(&wanted), Lookup::NoSource) {
                 report.leave_unchecked(image.claim, "images without a usable name: use --with");
             } else {
@@ -57,7 +57,7 @@ impl<'a> Checker<'a> {
                 let claim = claim.read_from(index.source());
                 match index.graph().status(&digest).filter(|_| index.is_rooted()) {
                     Some(Status::Verified) => report.accept(claim.finding(&digest)),
-                    Some(Status::Skipped) => report.skip(claim, "left out by --platform"),
+                    Some(Status::Skipped) => report.skip(claim, digestry_oci::BY_PLATFORM),
                     Some(status) => {
                         report.record(claim.because(format!("a part of it is {status}")), status)
                     }
@@ -75,7 +75,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The list repeats the digests of resources.yaml: each image's, and then those of its manifests.
-    fn container_images(&mut self, item: &Item<'a>) -> Vec<Lookout<'a>> {
+    fn container_images(&mut self, item: &Item<'a>) -> Vec<ImageLookup<'a>> {
         let listed = resources::list(item.resources.ok().flatten(), "containerImages");
         let images: Vec<_> = listed.iter().map(ListedImage::from_resources).collect();
         let entries = self.list(item.lists, "containerImages");
@@ -89,7 +89,7 @@ impl<'a> Checker<'a> {
             );
         }
         let mut entries = entries.unwrap_or_default().iter();
-        let mut lookouts = Vec::new();
+        let mut lookups = Vec::new();
         for image in &images {
             let kinds = std::iter::once(ClaimKind::Image).chain(std::iter::repeat(ClaimKind::Blob));
             let pending = |((subject, listed), kind)| {
@@ -98,7 +98,7 @@ impl<'a> Checker<'a> {
             let mut pending =
                 image.digests().zip(kinds).map(pending).collect::<Vec<_>>().into_iter();
             match (pending.next().flatten(), pending.flatten()) {
-                (Some(top), manifests) => lookouts.push(Lookout {
+                (Some(top), manifests) => lookups.push(ImageLookup {
                     wanted: Wanted::Digest(image.names.clone(), top.digest.clone()),
                     has_name: !image.names.is_empty(),
                     image: top,
@@ -109,8 +109,8 @@ impl<'a> Checker<'a> {
                 }),
             }
         }
-        self.audit.images.extend(images);
-        lookouts
+        self.audit.needs.images.extend(images);
+        lookups
     }
 
     /// Holds an entry against the digest in resources.yaml. With no entry, the `case` digest vouches for that.
@@ -148,7 +148,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `imageManifest` mirrors the item's files/manifest.yaml, which says where each image is.
-    fn manifest_images(&mut self, item: &Item<'a>) -> Vec<Lookout<'a>> {
+    fn manifest_images(&mut self, item: &Item<'a>) -> Vec<ImageLookup<'a>> {
         let section = self.section(item.entries, "imageManifest");
         let images = section.and_then(|section| section.get("images")).unwrap_or(&Value::Null);
         let name = format!("{}/files/manifest.yaml", item.folder);
@@ -184,7 +184,7 @@ impl<'a> Checker<'a> {
                 })
                 .collect(),
         };
-        let (mut lookouts, mut claimed) = (Vec::new(), HashSet::new());
+        let (mut lookups, mut claimed) = (Vec::new(), HashSet::new());
         for (key, references, image) in recorded {
             let entries =
                 self.mapping(Some(image), &key).and_then(|_| self.list(Some(image), "references"));
@@ -194,7 +194,7 @@ impl<'a> Checker<'a> {
                 claimed.insert(listed.subject.clone());
                 for expected in self.entry(entry, &claim).unwrap_or_default() {
                     let digest = expected.digest().clone();
-                    lookouts.push(Lookout {
+                    lookups.push(ImageLookup {
                         wanted: Wanted::Tag(listed.names.first().cloned(), digest.clone()),
                         has_name: !listed.names.is_empty(),
                         image: Pending {
@@ -214,8 +214,8 @@ impl<'a> Checker<'a> {
                     .report
                     .leave_unchecked(Claim::new(ClaimKind::Image, &listed.subject), NO_DIGEST);
             }
-            self.audit.images.push(listed);
+            self.audit.needs.images.push(listed);
         }
-        lookouts
+        lookups
     }
 }

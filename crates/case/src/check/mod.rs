@@ -4,7 +4,7 @@ mod dependencies;
 mod files;
 mod flattened;
 mod images;
-mod rest;
+mod leftovers;
 mod take;
 
 use std::collections::{BTreeSet, HashSet};
@@ -27,8 +27,8 @@ use crate::{
 pub fn check(target: &str, tree: &Tree, options: &Options, request: &Request<'_>) -> Audit {
     let mut audit = Audit {
         report: TargetReport::new(target, Kind::Case),
-        dependencies: Vec::new(),
-        images: Vec::new(),
+        needs: Default::default(),
+        refusal: None,
     };
     let report = &mut audit.report;
     let mut yaml = YamlReader::new(tree.context().limits());
@@ -44,7 +44,7 @@ pub fn check(target: &str, tree: &Tree, options: &Options, request: &Request<'_>
 
     match &digests {
         Ok(digests) => {
-            let mut checker = Checker {
+            let mut checker = EntryReader {
                 tree,
                 digests,
                 documents: &documents,
@@ -61,7 +61,13 @@ pub fn check(target: &str, tree: &Tree, options: &Options, request: &Request<'_>
         }
         Err(finding) => report.add(finding.clone()),
     }
-    signature::check(tree, options, &mut audit.report);
+    audit.needs.app_version = documents.case().and_then(|case| text(case, "appSemver"));
+    match signature::check(tree, options, &mut audit.report) {
+        Some((claim, finding)) if !options.defers_refusal => {
+            _ = audit.report.reject(claim, finding)
+        }
+        refusal => audit.refusal = refusal,
+    }
     if let Some(expected) = &request.expect {
         check_expectation(expected, tree, &mut audit.report);
     }
@@ -103,7 +109,7 @@ fn check_expectation(expected: &Digest, tree: &Tree, report: &mut TargetReport) 
     report.settle_expectation(expected, &covering, is_case_digest.then_some(help));
 }
 
-struct Checker<'a> {
+struct EntryReader<'a> {
     tree: &'a Tree,
     digests: &'a Document,
     documents: &'a Documents,
@@ -115,7 +121,7 @@ struct Checker<'a> {
     covered: HashSet<String>,
 }
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     fn run(&mut self, flattened: Result<&Flattened<'_>, &Finding>, request: &Request<'_>) {
         let root = self.mapping(Some(self.digests.value()), DIGESTS).map(|_| self.digests.value());
         let top = self.section(root, "digests");

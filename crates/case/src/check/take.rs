@@ -6,13 +6,13 @@ use digestry_digest::Expected;
 use digestry_report::{Claim, Code, Finding, Status, quote};
 use serde_json::{Map, Value};
 
-use super::Checker;
+use super::EntryReader;
 use crate::{
     documents::DIGESTS,
     entry::{Entry, digest_of},
 };
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     /// Takes an entry. One that is skipped or ill-formed is recorded here, and gives `None`.
     pub(super) fn entry(&mut self, entry: &Value, claim: &Claim) -> Option<Vec<Expected>> {
         match self.parse(entry, claim)? {

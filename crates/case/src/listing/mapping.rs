@@ -9,7 +9,7 @@ use digestry_report::{
     Claim, ClaimKind, Code, Finding, Location, Status, TargetReport, count, quote,
 };
 
-use crate::Audit;
+use crate::{Audit, Needs};
 
 /// Reads lines of `SOURCE@DIGEST=TARGET:TAG`, as each source, its target and its place.
 pub fn image_mapping(
@@ -48,8 +48,21 @@ pub fn check_mapping(
     limits: &Limits,
     report: &mut TargetReport,
 ) {
+    let lines = bytes.and_then(|bytes| image_mapping(name, &bytes, limits));
+    let sources = lines
+        .map(|lines| lines.into_iter().map(|(source, _, place)| (source, Some(place))).collect());
+    hold_mapping(name, sources, &Vec::from_iter(cases.iter().map(|case| &case.needs)), report);
+}
+
+/// Holds the images that a listing would copy against the images of CASEs.
+pub fn hold_mapping(
+    name: &str,
+    sources: Result<Vec<(Reference, Option<Location>)>, Finding>,
+    cases: &[&Needs],
+    report: &mut TargetReport,
+) {
     let claim = Claim::new(ClaimKind::Listing, name);
-    let lines = match bytes.and_then(|bytes| image_mapping(name, &bytes, limits)) {
+    let lines = match sources {
         Ok(lines) => lines,
         Err(finding) => {
             report.reject(claim, finding);
@@ -73,7 +86,7 @@ pub fn check_mapping(
         }
     }
     let (mut mapped, mut status) = (HashSet::new(), (Status::Verified, None));
-    for (source, _, place) in &lines {
+    for (source, place) in &lines {
         let key = (source.repository(), source.digest().map_or("", |digest| digest.as_str()));
         if pinned.contains(&key) && !key.1.is_empty() {
             mapped.insert(key);

@@ -18,59 +18,60 @@ impl Audit {
         bytes: Result<Vec<u8>, Finding>,
         limits: &Limits,
     ) {
-        let (claim, report) = (Claim::new(ClaimKind::Listing, name), &mut self.report);
-        let file = match bytes.and_then(|bytes| YamlReader::new(limits).read(name, &bytes)) {
-            Ok(file) => file,
-            Err(finding) => {
-                report.reject(claim, finding);
-                return;
-            }
-        };
-        for (field, own) in [
-            ("name", report.name().map(str::to_owned)),
-            ("version", report.version().map(str::to_owned)),
-        ] {
-            let case = file.value().get("case").unwrap_or(&Value::Null);
-            if let Some(((listed, own), value)) = text(case, field)
-                .zip(own)
-                .filter(|(listed, own)| listed != own)
-                .zip(case.get(field))
-            {
-                let message = format!(
-                    "its {field} is {}, and the archive's is {}",
-                    quote(&listed),
-                    quote(&own)
-                );
-                report.add(file.finding(Code::ListingMismatch, value, message).about(name));
-            }
-        }
-        let Some((value, listed)) = file.value().get("digest").zip(text(file.value(), "digest"))
-        else {
-            report.reject(claim, Finding::new(Code::ListingIncomplete, "it has no digest"));
-            return;
-        };
-        match (listed.parse::<Digest>(), report.digest(DigestKind::Case).cloned()) {
-            (Err(error), _) => {
-                report.reject(claim, Finding::bad_digest(&listed, &error).at(file.locate(value)))
-            }
-            (Ok(listed), None) => {
-                report.leave_unchecked(claim.expecting(&listed), "the CASE could not be flattened")
-            }
-            (Ok(listed), Some(own))
-                if listed == own || is_verified_case_digest(&listed, report) =>
-            {
-                report.accept(claim.expecting(&listed).finding(&listed))
-            }
-            (Ok(listed), Some(own)) => {
-                let finding = file.finding(
-                    Code::ListingMismatch,
-                    value,
-                    "its digest is not the `case` digest of the archive beside it",
-                );
-                report.reject(claim.expecting(&listed).finding(&own), finding)
-            }
-        };
+        check_version_file(name, bytes, limits, &mut self.report);
     }
+}
+
+/// As [`Audit::check_version_file`], for the CASE of this report.
+pub fn check_version_file(
+    name: &str,
+    bytes: Result<Vec<u8>, Finding>,
+    limits: &Limits,
+    report: &mut TargetReport,
+) {
+    let claim = Claim::new(ClaimKind::Listing, name);
+    let file = match bytes.and_then(|bytes| YamlReader::new(limits).read(name, &bytes)) {
+        Ok(file) => file,
+        Err(finding) => {
+            report.reject(claim, finding);
+            return;
+        }
+    };
+    for (field, own) in [
+        ("name", report.name().map(str::to_owned)),
+        ("version", report.version().map(str::to_owned)),
+    ] {
+        let case = file.value().get("case").unwrap_or(&Value::Null);
+        if let Some(((listed, own), value)) =
+            text(case, field).zip(own).filter(|(listed, own)| listed != own).zip(case.get(field))
+        {
+            let message =
+                format!("its {field} is {}, and the archive's is {}", quote(&listed), quote(&own));
+            report.add(file.finding(Code::ListingMismatch, value, message).about(name));
+        }
+    }
+    let Some((value, listed)) = file.value().get("digest").zip(text(file.value(), "digest")) else {
+        report.reject(claim, Finding::new(Code::ListingIncomplete, "it has no digest"));
+        return;
+    };
+    match (listed.parse::<Digest>(), report.digest(DigestKind::Case).cloned()) {
+        (Err(error), _) => {
+            report.reject(claim, Finding::bad_digest(&listed, &error).at(file.locate(value)))
+        }
+        (Ok(listed), None) => report
+            .leave_unchecked(claim.expecting(&listed), "the CASE's documents could not be read"),
+        (Ok(listed), Some(own)) if listed == own || is_verified_case_digest(&listed, report) => {
+            report.accept(claim.expecting(&listed).finding(&listed))
+        }
+        (Ok(listed), Some(own)) => {
+            let finding = file.finding(
+                Code::ListingMismatch,
+                value,
+                "its digest is not the `case` digest of the archive beside it",
+            );
+            report.reject(claim.expecting(&listed).finding(&own), finding)
+        }
+    };
 }
 
 /// Warns of each version that an index.yaml lists and the repository lacks. `holds` says whether there
@@ -82,10 +83,7 @@ pub fn check_index(
     holds: impl Fn(&[&str]) -> bool,
     report: &mut TargetReport,
 ) {
-    let is_of_cases = digestry_canonical::decode_text(name, bytes).is_ok_and(|text| {
-        text.contains("latestVersion") || text.lines().any(|line| line.starts_with("versions:"))
-    });
-    if !is_of_cases {
+    if !digestry_canonical::decode_text(name, bytes).is_ok_and(|text| is_index(&text)) {
         return;
     }
     let index = match YamlReader::new(limits).read(name, bytes) {
@@ -104,6 +102,11 @@ pub fn check_index(
             warn(format!("{case} {version}"), value);
         }
     }
+}
+
+/// Whether the text of an index.yaml is that of a CASE repository.
+pub fn is_index(text: &str) -> bool {
+    text.contains("latestVersion") || text.lines().any(|line| line.starts_with("versions:"))
 }
 
 fn missing(index: &Document, what: &str, value: &Value) -> Finding {

@@ -1,6 +1,6 @@
 //! The flags. Their doc comments are the text of `--help` and of the man pages.
 
-use std::{num::NonZero, path::PathBuf, time::Duration};
+use std::{ffi::OsString, num::NonZero, path::PathBuf, time::Duration};
 
 use clap::{
     Args, ColorChoice, Parser, Subcommand,
@@ -19,8 +19,13 @@ const FORMATS: &[(&str, Format)] = &[
     ("junit", Format::Junit),
 ];
 const FORMS: &[(&str, Form)] = &[("jcs", Form::Jcs), ("olpc", Form::Olpc)];
-const KINDS: &[(&str, Kind)] =
-    &[("cnab", Kind::Cnab), ("case", Kind::Case), ("oci", Kind::Oci), ("sums", Kind::Sums)];
+const KINDS: &[(&str, Kind)] = &[
+    ("cnab", Kind::Cnab),
+    ("case", Kind::Case),
+    ("oci", Kind::Oci),
+    ("sums", Kind::Sums),
+    ("file", Kind::File),
+];
 const LEVELS: &[(&str, Level)] =
     &[("full", Level::Full), ("blobs", Level::Blobs), ("manifests", Level::Manifests)];
 const REQUIREMENTS: &[(&str, Requirement)] = &[
@@ -115,7 +120,7 @@ pub(super) struct Check {
     exclude: Vec<String>,
 
     /// A digest from a trusted channel, which the one target must have
-    #[arg(long, value_name = "DIGEST", value_parser = Digest::parse_relaxed, help_heading = "What must hold")]
+    #[arg(long, value_name = "DIGEST", value_parser = typed_digest, help_heading = "What must hold")]
     expect: Option<Digest>,
     /// Require a CASE signature by this key, certificate or fingerprint (repeatable)
     #[arg(long, value_name = "FILE|sha256:HEX", help_heading = "What must hold")]
@@ -126,6 +131,9 @@ pub(super) struct Check {
     /// Evaluate the entries of a CASE that are marked skip
     #[arg(long, help_heading = "What must hold")]
     no_skip: bool,
+    /// Skip the files of a list of sums that are absent
+    #[arg(long, help_heading = "What must hold")]
+    ignore_missing: bool,
     /// Make warnings errors
     #[arg(long, help_heading = "What must hold")]
     strict: bool,
@@ -177,6 +185,9 @@ pub(super) struct SourceArgs {
     /// How deep to read: blobs leaves out diff IDs, and manifests all layers
     #[arg(long, default_value = "full", value_parser = one_of(LEVELS))]
     level: Level,
+    /// Follow links out of an image's folder, or out of the folder of a list of sums
+    #[arg(long)]
+    follow_links: bool,
     /// Speak HTTP to registries, without TLS
     #[arg(long)]
     plain_http: bool,
@@ -218,7 +229,7 @@ pub(super) struct DigestArgs {
     #[arg(long, value_parser = one_of(FORMS))]
     pub(super) form: Option<Form>,
     /// Fail unless the one file has this digest
-    #[arg(long, value_name = "DIGEST", value_parser = Digest::parse_relaxed)]
+    #[arg(long, value_name = "DIGEST", value_parser = typed_digest)]
     pub(super) expect: Option<Digest>,
     #[command(flatten)]
     pub(super) work: WorkArgs,
@@ -264,8 +275,12 @@ pub(super) struct Pin {
 
 impl Check {
     pub(super) fn options(&self) -> Result<Options, Stop> {
-        let mut options =
-            self.sources.apply(self.work.options()?).no_skip(self.no_skip).strict(self.strict);
+        let mut options = self
+            .sources
+            .apply(self.work.options()?)
+            .no_skip(self.no_skip)
+            .strict(self.strict)
+            .ignore_missing(self.ignore_missing);
         options = self.kind.into_iter().fold(options, Options::kind);
         options = self.exclude.iter().fold(options, Options::exclude);
         options = self.expect.clone().into_iter().fold(options, Options::expect);
@@ -282,7 +297,8 @@ impl SourceArgs {
             .online(self.online)
             .level(self.level)
             .plain_http(self.plain_http)
-            .timeout(self.timeout);
+            .timeout(self.timeout)
+            .follow_links(self.follow_links);
         options = self.with.iter().fold(options, Options::with);
         options = self.mirror.iter().fold(options, |options, (from, to)| options.mirror(from, to));
         options = self.relocation_map.iter().fold(options, Options::relocation_map);
@@ -299,6 +315,31 @@ impl WorkArgs {
             .try_for_each(|setting| limits.apply(setting))
             .map_err(|error| Stop::Usage(format!("--limit: {error}")))?;
         Ok(self.jobs.into_iter().fold(Options::default().limits(limits), Options::jobs))
+    }
+}
+
+/// Gives a bare `--color` its value, so that the word after it is not taken for one.
+pub(super) fn with_colour_value(args: impl Iterator<Item = OsString>) -> Vec<OsString> {
+    let (mut args, mut fixed) = (args.peekable(), Vec::new());
+    while let Some(arg) = args.next_if(|arg| arg != "--") {
+        let is_bare = arg == "--color"
+            && !args
+                .peek()
+                .is_some_and(|next| ["auto", "always", "never"].iter().any(|when| next == when));
+        fixed.push(if is_bare { "--color=always".into() } else { arg });
+    }
+    fixed.into_iter().chain(args).collect()
+}
+
+/// A digest as a person types it. The length of bare hex gives its algorithm.
+fn typed_digest(text: &str) -> Result<Digest, digestry_digest::ParseError> {
+    let is_bare = text.trim().bytes().all(|byte| byte.is_ascii_hexdigit());
+    match Algorithm::ALL
+        .iter()
+        .find(|algorithm| is_bare && algorithm.hex_len() == text.trim().len())
+    {
+        Some(algorithm) => Digest::parse_relaxed(&format!("{algorithm}:{}", text.trim())),
+        None => Digest::parse_relaxed(text),
     }
 }
 

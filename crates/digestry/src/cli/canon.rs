@@ -5,10 +5,10 @@ use digestry_report::{Code, Finding, quote};
 use digestry_source::{Context, Input, Plan, Tree};
 
 use super::{Stop, args::Canon, save::save, terminal::Terminal};
-use crate::{Verdict, run::stands_for, search};
+use crate::{Verdict, checker, pipeline::detect::Detector, place::Place};
 
 pub(super) fn run(args: &Canon, terminal: &Terminal) -> Result<Verdict, Stop> {
-    let (path, context) = (&args.target, args.work.options()?.context(false));
+    let (path, context) = (&args.target, args.work.options()?.context());
     if args.write && !path.is_file() && path.exists() || args.write && path == Path::new("-") {
         return Err(Stop::Usage("--write replaces a JSON file, and this is not one".into()));
     }
@@ -40,8 +40,17 @@ pub(super) enum Opened {
 }
 
 pub(super) fn open(path: &Path, context: &Context) -> Result<Opened, Finding> {
-    let path =
-        if search::file_name(path).ends_with(".yaml") { stands_for(path) } else { path.to_owned() };
+    let detector = Detector {
+        checkers: checker::ALL,
+        disk: digestry_source::Disk::new(context, []),
+        reach: Default::default(),
+    };
+    let place = Place::new(path);
+    let path = if place.name().ends_with(".yaml") {
+        detector.marked_folder_or_file(place).label().into()
+    } else {
+        path.to_owned()
+    };
     let neither = |what: &str| {
         Finding::new(Code::Unrecognised, format!("it is {what}"))
             .with_help("Name a JSON file, or a CASE folder or archive.")
@@ -53,7 +62,7 @@ pub(super) fn open(path: &Path, context: &Context) -> Result<Opened, Finding> {
             Input::Archive(tree) => {
                 match tree.findings().into_iter().find(|finding| !finding.code().can_be_allowed()) {
                     Some(fault) => return Err(fault),
-                    None => search::roots(&tree),
+                    None => detector.roots(&tree),
                 }
             }
             Input::Other(what) | Input::OtherFormat(what) => return Err(neither(what)),

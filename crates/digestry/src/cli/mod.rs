@@ -5,6 +5,7 @@ mod canon;
 mod check;
 mod digest;
 mod explain;
+mod outputs;
 mod pin;
 mod progress;
 mod save;
@@ -22,7 +23,7 @@ use self::{
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(args::with_colour_value(std::env::args_os()));
     let terminal = Terminal::new(cli.color);
     let outcome = match cli.command {
         Command::Check(args) => check::run(*args, &terminal),

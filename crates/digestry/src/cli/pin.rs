@@ -1,7 +1,7 @@
 use std::path::Path;
 
 use digestry_case::{Candidate, Dependency};
-use digestry_oci::Request;
+
 use digestry_report::Pinning;
 use digestry_source::Plan;
 
@@ -13,10 +13,18 @@ use super::{
     save::save,
     terminal::Terminal,
 };
-use crate::{Options, Verdict, run::stands_for, sources::Sources};
+use crate::{
+    Options, Verdict,
+    outside::Files,
+    pipeline::{Origin, Run},
+};
 
 pub(super) fn run(args: Pin, terminal: &Terminal) -> Result<Verdict, Stop> {
-    let folder = stands_for(&args.target);
+    let folder = if args.target.ends_with("case.yaml") {
+        crate::place::folder_of(&args.target)
+    } else {
+        &args.target
+    };
     let file = if folder.is_dir() { folder.join("digests.yaml") } else { args.target.clone() };
     if args.write && file == Path::new("-") {
         return Err(Stop::Usage("--write needs a file, not standard input".into()));
@@ -39,16 +47,15 @@ pub(super) fn run(args: Pin, terminal: &Terminal) -> Result<Verdict, Stop> {
 }
 
 fn pin(args: &Pin, options: &Options) -> Result<Pinning, Stop> {
-    let context = options.context(options.names_registries());
-    let opened = open(&args.target, &context).map_err(Stop::about(&args.target))?;
-    let sources = Sources::new(options, options.names_registries(), &context)?;
+    let run = Run::new(options, crate::checker::ALL, false)?;
+    let opened = open(&args.target, run.context()).map_err(Stop::about(&args.target))?;
+    let sources = &run.sources;
     let obstacles: Vec<_> =
         sources.findings().into_iter().filter(|finding| finding.code().is_inconclusive()).collect();
     match opened {
         _ if !obstacles.is_empty() => Err(obstacles),
         Opened::Json(bytes) => {
-            let mut request = Request::new(&context);
-            (request.scope, request.outside) = (options.scope.clone(), &sources);
+            let request = run.request(Origin::Needed);
             digestry_cnab::pin(&args.target.display().to_string(), &bytes, args.update, &request)
         }
         Opened::Case(tree) if args.write && tree.is_archive() => {
@@ -57,9 +64,13 @@ fn pin(args: &Pin, options: &Options) -> Result<Pinning, Stop> {
             ));
         }
         Opened::Case(tree) => digestry_case::pin(&tree, &|dependency: &Dependency| {
-            let files = sources.local.files.meeting(dependency);
-            let measure = |path| sources.local.measure(path, &Plan::default());
-            files.into_iter().map(|path| Candidate::new(path, measure(path))).collect()
+            let files = Files::select(dependency, &sources.local.files.may_meet(dependency));
+            files
+                .into_iter()
+                .map(|file| {
+                    Candidate::new(&file.shown, sources.local.measure(file, &Plan::default()))
+                })
+                .collect()
         }),
     }
     .map_err(Stop::Findings)

@@ -9,7 +9,7 @@ use std::{
 use tempfile::NamedTempFile;
 
 use super::Stop;
-use crate::search::{folder_of, identity};
+use crate::place::{folder_of, identity};
 
 /// Writes every file beside its place first, so that a full disk changes none of them.
 pub(super) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) -> Result<(), Stop> {
@@ -28,15 +28,16 @@ pub(super) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) ->
     Ok(())
 }
 
+/// A device such as /dev/stderr is written to, never replaced.
+pub(super) fn is_device(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|found| !found.is_file())
+        || ["/dev/fd", "/dev/stdout", "/dev/stderr"].iter().any(|device| path.starts_with(device))
+}
+
 /// The file to replace and its new content, or `None` if nothing is left to do.
 fn stage(path: &Path, bytes: &[u8]) -> io::Result<Option<(PathBuf, NamedTempFile)>> {
     let existing = fs::metadata(path).ok();
-    // A device such as /dev/stderr is written to, never replaced.
-    if existing.as_ref().is_some_and(|found| !found.is_file())
-        || path.starts_with("/dev/fd")
-        || path.starts_with("/dev/stdout")
-        || path.starts_with("/dev/stderr")
-    {
+    if is_device(path) {
         return fs::OpenOptions::new().append(true).open(path)?.write_all(bytes).map(|()| None);
     }
     if existing.as_ref().is_some_and(|found| found.len() == bytes.len() as u64)

@@ -9,9 +9,13 @@ use crate::{Options, Report};
 struct Document<'a> {
     version: u32,
     verdict: Verdict,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    interrupted: bool,
+    started: String,
     tool: Tool,
     options: &'a Options,
     totals: Totals,
+    ledger: &'a [crate::report::Ledger],
     targets: &'a [TargetReport],
 }
 
@@ -33,6 +37,9 @@ pub(super) fn render(report: &Report) -> String {
         verdict: report.verdict(),
         tool: Tool { name: "digestry", version: env!("CARGO_PKG_VERSION") },
         options: &report.options,
+        interrupted: report.is_interrupted(),
+        started: report.started.to_string(),
+        ledger: &report.ledgers,
         totals: Totals { claims: report.claim_totals(), images: report.image_totals() },
         targets: report.targets(),
     })

@@ -45,6 +45,21 @@ pub(crate) fn render(report: &Report, format: Format, style: &Style) -> String {
     }
 }
 
+/// Whether a file that starts and ends so is a report in one of the formats.
+#[cfg(feature = "cli")]
+pub(crate) fn is_report(start: &str, end: &str) -> bool {
+    let is_verdict = |line: &str| {
+        ["PASS ", "FAIL ", "INCONCLUSIVE "].iter().any(|verdict| line.starts_with(verdict))
+    };
+    let is_json = start.starts_with('{')
+        && start.contains("\"name\": \"digestry\"")
+        && start.contains("\"verdict\": ")
+        && start.contains("\"tool\": {");
+    is_json
+        || start.starts_with('<') && start.contains("<testsuites name=\"digestry\"")
+        || end.lines().rev().take(4).any(is_verdict)
+}
+
 /// Text from a document, with all that could move the cursor, forge a line or reorder it spelled out.
 pub(crate) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());

@@ -1,10 +1,10 @@
 //! Checks a folder or archive that holds an OCI layout, a `docker save` listing, or both.
 
 mod expect;
-mod rest;
 pub(crate) mod saved;
 pub(crate) mod saved_check;
 pub(crate) mod store;
+mod unreferenced;
 mod views;
 
 use digestry_canonical::Document;
@@ -23,6 +23,19 @@ use crate::{
 /// Whether a tree has the marks of a layout or a `docker save` archive, even a damaged one.
 pub fn is_layout(tree: &Tree) -> bool {
     has_oci_view(tree) || saved::is_listing(tree)
+}
+
+/// Whether a tree has blobs or layers, and has lost the file that would list them.
+pub fn is_damaged_layout(tree: &Tree) -> bool {
+    let has_blob = tree.within("blobs").entries().take(64).any(|(name, _)| {
+        name.replacen('/', ":", 1).parse::<Digest>().is_ok_and(|digest| digest.algorithm().is_ok())
+    });
+    let is_layer = |name: &str| {
+        name.strip_suffix("/layer.tar").is_some_and(|folder| {
+            !folder.contains('/') && (folder.len() == 64 || tree.kind("manifest.json").is_some())
+        })
+    };
+    has_blob || tree.entries().any(|(name, _)| is_layer(name))
 }
 
 fn has_oci_view(tree: &Tree) -> bool {
@@ -109,7 +122,7 @@ fn check_views(
         );
         report.extend(compared.err().map(Finding::from));
     }
-    rest::check(tree, scope, &graph, &saved, report);
+    unreferenced::check(tree, scope, &graph, &saved, report);
 
     let lists_nothing = graph.roots().is_empty() && saved.images.is_empty() && !graph.was_abandoned;
     if lists_nothing && is_readable {

@@ -27,7 +27,7 @@ impl Saved {
         graph: &Graph,
         report: &mut TargetReport,
     ) -> bool {
-        let mut checker = Checker::new(tree, scope, graph, &self.images);
+        let mut checker = SavedImageCheck::new(tree, scope, graph, &self.images);
         let verified = self.images.iter().map(|image| checker.image(image, &image.name, report));
         verified.filter(|&config| config == Status::Verified).count() > 0
     }
@@ -48,7 +48,7 @@ impl SavedImage {
 
 type ReadConfig = Result<(Measurement, Option<Result<Config, Finding>>), Finding>;
 
-pub(crate) struct Checker<'a> {
+pub(crate) struct SavedImageCheck<'a> {
     tree: &'a Tree,
     scope: &'a Scope,
     graph: &'a Graph,
@@ -57,7 +57,7 @@ pub(crate) struct Checker<'a> {
     settled: HashSet<(&'a str, Digest)>,
 }
 
-impl<'a> Checker<'a> {
+impl<'a> SavedImageCheck<'a> {
     /// Reads the configs, and then the layers on all threads.
     pub(crate) fn new(
         tree: &'a Tree,

@@ -8,7 +8,7 @@ use crate::entry::Entries;
 
 /// Why an entry is kept. When memory runs out, a later variant goes first, and the largest of those.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Worth {
+pub(super) enum KeepReason {
     /// An earlier pass dropped it, and a checker then asked for it.
     Wanted,
     /// It may be a document that a checker will parse.
@@ -24,49 +24,60 @@ pub(super) fn is_payload(name: &str) -> bool {
     name.contains("/files/") && !name.ends_with("/files/manifest.yaml")
 }
 
-pub(super) fn worth(name: &str, size: u64, head: &[u8]) -> Option<Worth> {
+pub(super) fn keep_reason(name: &str, size: u64, head: &[u8]) -> Option<KeepReason> {
     let is_json = matches!(head.trim_ascii_start(), [b'{' | b'[', ..]);
-    if !is_payload(name) && (is_json || name.ends_with(".yaml") || name.ends_with(".json")) {
-        Some(Worth::Document)
+    if !is_payload(name)
+        && (is_json
+            || name.ends_with("/link")
+            || name.ends_with(".yaml")
+            || name.ends_with(".json"))
+    {
+        Some(KeepReason::Document)
     } else {
-        (size <= LARGEST_TEXT && (size <= 4096 || !head.contains(&0))).then_some(Worth::Text)
+        (size <= LARGEST_TEXT && (size <= 4096 || !head.contains(&0))).then_some(KeepReason::Text)
     }
 }
 
-pub(super) struct Shelf<'a> {
+pub(super) struct HeldEntries<'a> {
     limits: &'a Limits,
-    held: BinaryHeap<(Worth, u64, String)>,
+    held: BinaryHeap<(KeepReason, u64, String)>,
     bytes: u64,
 }
 
-impl<'a> Shelf<'a> {
+impl<'a> HeldEntries<'a> {
     pub(super) fn new(limits: &'a Limits) -> Self {
         Self { limits, held: BinaryHeap::new(), bytes: 0 }
     }
 
     /// Drops entries that are worth less until this one fits, and says whether it does.
-    pub(super) fn make_room(&mut self, worth: Worth, size: u64, entries: &Entries) -> bool {
+    pub(super) fn make_room(&mut self, reason: KeepReason, size: u64, entries: &Entries) -> bool {
         let budget = self.limits.get(Limit::HeldBytes);
         if size > self.limits.get(Limit::DocumentBytes).min(budget) {
             return false;
         }
         while self.bytes + size > budget {
             let is_worth_less =
-                self.held.peek().is_some_and(|last| (last.0, last.1) > (worth, size));
+                self.held.peek().is_some_and(|last| (last.0, last.1) > (reason, size));
             let Some((_, freed, name)) = is_worth_less.then(|| self.held.pop()).flatten() else {
                 return false;
             };
             self.bytes -= freed;
-            entries.get(&name).inspect(|entry| entry.known().bytes = None);
+            entries.get(&name).inspect(|entry| *entry.held() = None);
         }
         true
     }
 
-    pub(super) fn put(&mut self, worth: Worth, name: &str, bytes: Vec<u8>, entries: &Entries) {
+    pub(super) fn put(
+        &mut self,
+        reason: KeepReason,
+        name: &str,
+        bytes: Vec<u8>,
+        entries: &Entries,
+    ) {
         if let Some(entry) = entries.get(name) {
             self.bytes += bytes.len() as u64;
-            self.held.push((worth, bytes.len() as u64, name.to_owned()));
-            entry.known().bytes = Some(Arc::new(bytes));
+            self.held.push((reason, bytes.len() as u64, name.to_owned()));
+            *entry.held() = Some(Arc::new(bytes));
         }
     }
 }

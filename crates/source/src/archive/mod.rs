@@ -1,6 +1,5 @@
 //! The one pass over a tar: hash every entry, keep small documents, and check the container.
 
-mod guard;
 mod header;
 mod hold;
 
@@ -10,12 +9,12 @@ use digestry_digest::{Limit, Measurement};
 use digestry_report::{Code, Finding};
 
 use self::{
-    guard::{Guard, Signals},
-    hold::{Shelf, Worth},
+    header::Described,
+    hold::{HeldEntries, KeepReason},
 };
 use crate::{
     Compression, Context, EntryKind, Plan, Scan,
-    compression::{Decoder, End, only_zeros},
+    compression::{Decoder, End, check_expansion, only_zeros},
     entry::{Entries, Entry, below},
     scan::{Measuring, damage, scan_counting},
 };
@@ -23,7 +22,7 @@ pub(crate) use header::is_tar;
 
 /// What a pass is to compute.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Request {
+pub(crate) struct PassPlan {
     /// For the archive's own bytes.
     pub(crate) whole: Plan,
     /// For each entry.
@@ -41,24 +40,27 @@ pub(crate) struct Pass {
     /// Whether the tar's end marker was reached, so that an absent name is truly absent.
     pub(crate) is_whole: bool,
     pub(crate) measured: Option<Measurement>,
+    /// The first bytes of the archive.
+    pub(crate) head: [u8; 8],
 }
 
 /// Reads an archive, or gives `None` for a compressed stream that holds something else.
 pub(crate) fn read(
     content: impl Read,
     size: Option<u64>,
-    request: &Request,
+    request: &PassPlan,
     context: &Context,
 ) -> Option<Pass> {
     let mut raw = Measuring::new(content, size, request.whole.algorithms(), context);
     let mut reader = Reader {
         pass: Pass::default(),
-        shelf: Shelf::new(context.limits()),
+        held: HeldEntries::new(context.limits()),
         request,
         context,
         last: None,
         count: 0,
         name_bytes: 0,
+        nested_bytes: 0,
     };
     let stopped = match reader.read_stream(&mut raw, size) {
         Ok(false) => return None,
@@ -86,36 +88,46 @@ pub(crate) fn read(
 
 struct Reader<'a> {
     pass: Pass,
-    shelf: Shelf<'a>,
-    request: &'a Request,
+    held: HeldEntries<'a>,
+    request: &'a PassPlan,
     context: &'a Context,
     last: Option<String>,
     count: u64,
     name_bytes: u64,
+    /// What the entries of a compressed archive expanded to. It counts as the archive's expansion.
+    nested_bytes: u64,
 }
 
 impl Reader<'_> {
     /// Gives whether the stream is a tar.
     fn read_stream(&mut self, raw: &mut impl BufRead, size: Option<u64>) -> io::Result<bool> {
-        let (limits, signals) = (self.context.limits(), Signals::default());
+        let limits = self.context.limits();
+        self.pass.head = Scan::head_of(raw.fill_buf()?);
         let mut decoder = Decoder::new(raw, size, limits)?;
         let mut first = Vec::new();
         (&mut decoder).take(512).read_to_end(&mut first)?;
         if !is_tar(&first) {
             return Ok(false);
         }
-        let stream = BufReader::with_capacity(32 << 10, decoder);
-        let mut tar =
-            tar::Archive::new(first.as_slice().chain(Guard { stream, signals: &signals, limits }));
-        let read = self.read_entries(&mut tar, &signals);
-        if signals.ran_out.get() {
-            return Err(io::ErrorKind::UnexpectedEof.into());
+        let mut stream = first.as_slice().chain(BufReader::with_capacity(32 << 10, decoder));
+        while let Some(record) = header::next(&mut stream, limits)? {
+            let mut content = (&mut stream).take(record.size);
+            self.read_record(&record, &mut content)?;
+            let unread = content.limit();
+            header::skip(&mut stream, unread.saturating_add(header::padding(record.size)))?;
+            let decoder = stream.get_ref().1.get_ref();
+            if decoder.produced() > 0 {
+                check_expansion(
+                    decoder.produced() + self.nested_bytes,
+                    decoder.compressed_size(),
+                    limits,
+                )?;
+            }
         }
-        read?;
         self.pass.is_whole = true;
         self.find_entries_below_files();
 
-        let (_, Guard { mut stream, .. }) = tar.into_inner().into_inner();
+        let (_, mut stream) = stream.into_inner();
         let finding = match (only_zeros(&mut stream)?, stream.get_ref().end()) {
             (false, _) => Finding::new(Code::TrailingData, "data follows the end of the tar"),
             (_, End::Data) => {
@@ -130,38 +142,28 @@ impl Reader<'_> {
         Ok(true)
     }
 
-    fn read_entries(
-        &mut self,
-        tar: &mut tar::Archive<impl Read>,
-        signals: &Signals,
-    ) -> io::Result<()> {
+    fn read_record(&mut self, record: &header::Record, content: &mut impl Read) -> io::Result<()> {
         let limits = self.context.limits();
-        let mut entries = tar.entries()?;
-        loop {
-            signals.header_bytes.set(Some(0));
-            let next = entries.next();
-            signals.header_bytes.set(None);
-            let Some(mut entry) = next.transpose()? else { return Ok(()) };
-            self.count += 1;
-            limits.check(Limit::Entries, self.count).map_err(io::Error::other)?;
-            self.name_bytes += (entry.path_bytes().len()
-                + entry.link_name_bytes().map_or(0, |to| to.len()))
-                as u64;
-            // Names have a budget of their own, which a small `held-bytes` must not starve.
-            if self.name_bytes > 256 * self.count {
-                limits.check(Limit::HeldBytes, self.name_bytes).map_err(io::Error::other)?;
+        self.count += 1;
+        limits.check(Limit::Entries, self.count).map_err(io::Error::other)?;
+        self.name_bytes += (record.name.len() + record.link.len()) as u64;
+        // Names have a budget of their own, which a small `held-bytes` must not starve.
+        if self.name_bytes > 256 * self.count {
+            limits.check(Limit::HeldBytes, self.name_bytes).map_err(io::Error::other)?;
+        }
+        let Described { entry, fault } = record.describe()?;
+        self.pass.findings.extend(fault);
+        match entry {
+            // GNU tar writes a file that it was given twice as a hard link to itself.
+            Some((name, EntryKind::Link(Some(target))))
+                if name == target
+                    && record.is_hard_link()
+                    && self.pass.entries.contains_key(&name) =>
+            {
+                Ok(())
             }
-            match header::describe(&mut entry, limits)? {
-                // GNU tar writes a file that it was given twice as a hard link to itself.
-                Ok(Some((name, EntryKind::Link(Some(target)))))
-                    if name == target
-                        && entry.header().entry_type().is_hard_link()
-                        && self.pass.entries.contains_key(&name) => {}
-                Ok(Some((name, kind))) => self.read_entry(name, kind, &mut entry, signals)?,
-                Ok(None) => {}
-                Err(finding) => self.pass.findings.push(finding),
-            }
-            io::copy(&mut entry, &mut io::sink())?;
+            Some((name, kind)) => self.read_entry(name, kind, content),
+            None => Ok(()),
         }
     }
 
@@ -170,7 +172,6 @@ impl Reader<'_> {
         name: String,
         kind: EntryKind,
         content: &mut impl Read,
-        signals: &Signals,
     ) -> io::Result<()> {
         self.last = Some(name.clone());
         let EntryKind::File(size) = kind else {
@@ -180,37 +181,44 @@ impl Reader<'_> {
         let mut bytes = Vec::with_capacity(usize::try_from(size.min(512)).unwrap_or(0));
         content.take(512).read_to_end(&mut bytes)?;
         let is_wanted = self.request.wanted.as_ref() == Some(&name);
-        let worth = if is_wanted { Some(Worth::Wanted) } else { hold::worth(&name, size, &bytes) };
-        let worth = worth
-            .filter(|&worth| {
-                is_wanted
-                    || worth == Worth::Document
-                    || Compression::of(&bytes) == Compression::None
-            })
-            .filter(|&worth| self.shelf.make_room(worth, size, &self.pass.entries));
-        if worth.is_some() {
+        let compression = Compression::of(&bytes);
+        let keep_reason = if is_wanted {
+            Some(KeepReason::Wanted)
+        } else {
+            hold::keep_reason(&name, size, &bytes)
+        };
+        let keep_reason = keep_reason
+            .filter(|&reason| reason != KeepReason::Text || compression == Compression::None)
+            .filter(|&reason| self.held.make_room(reason, size, &self.pass.entries));
+        if keep_reason.is_some() {
             bytes.reserve_exact(usize::try_from(size).unwrap_or(0).saturating_sub(bytes.len()));
             content.read_to_end(&mut bytes)?;
         }
         let (scan, expanded) = scan_counting(
             bytes.as_slice().chain(content),
             Some(size),
-            &self.plan(&name),
+            &self.plan(&name, compression),
             self.context,
         )?;
-        signals.nested_bytes.update(|so_far| so_far + expanded);
+        self.nested_bytes += expanded;
+        if scan.raw().size() != size {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
         if self.insert(&name, kind, Some(scan))
-            && let Some(worth) = worth
+            && let Some(reason) = keep_reason
         {
-            self.shelf.put(worth, &name, bytes, &self.pass.entries);
+            self.held.put(reason, &name, bytes, &self.pass.entries);
         }
         Ok(())
     }
 
     /// A blob's folder names the algorithm that it will be checked in.
-    fn plan(&self, name: &str) -> Plan {
+    fn plan(&self, name: &str, compression: Compression) -> Plan {
         let plan = self.request.entries.clone();
-        let unpack = plan.unpacks() && (self.request.unpack_payload || !hold::is_payload(name));
+        // Layers are rarely in xz or bzip2, which are slow, so those wait until a checker asks.
+        let may_be_layer =
+            !hold::is_payload(name) && !matches!(compression, Compression::Xz | Compression::Bzip2);
+        let unpack = plan.unpacks() && (self.request.unpack_payload || may_be_layer);
         let named = name.rsplit('/').nth(1).and_then(|folder| folder.parse().ok());
         named.into_iter().fold(plan, Plan::with).unpacking(unpack)
     }
@@ -222,7 +230,7 @@ impl Reader<'_> {
             return true;
         };
         let is_same = earlier.kind == kind
-            && earlier.known().scan.as_deref().map(Scan::raw) == scan.as_ref().map(Scan::raw);
+            && earlier.scan().as_deref().map(Scan::raw) == scan.as_ref().map(Scan::raw);
         if !is_same {
             let message = "the archive holds this path twice, with different content";
             self.pass.findings.push(Finding::new(Code::PathConflict, message).about(name));

@@ -1,4 +1,4 @@
-mod again;
+mod reread;
 mod settle;
 
 use std::{
@@ -12,12 +12,13 @@ use std::{
 use digestry_digest::{Algorithm, Digest, Limit};
 use digestry_report::{Code, Finding};
 
+pub use self::settle::{explain_line_ends, litter_note};
 use crate::{
-    Context, EntryKind, Peek, Plan, Scan,
-    archive::{Pass, Request},
-    entry::{self, Entry, Known},
+    Context, Disk, EntryKind, Peek, Plan, Reach, Scan,
+    archive::{Pass, PassPlan},
+    disk::{absent, not_a_file},
+    entry::{self, Entries, Entry, learn, scan_once},
     file::{Links, SteadyFile},
-    folder,
     input::read_whole,
 };
 
@@ -41,25 +42,41 @@ struct Contents {
 
 #[derive(Debug)]
 enum Origin {
-    /// With the bytes of the documents that it keeps.
-    Folder(PathBuf, AtomicU64),
+    Folder {
+        root: PathBuf,
+        held_bytes: AtomicU64,
+        reach: Reach,
+    },
     /// With what the last pass computed, and the number of further passes so far.
-    File(PathBuf, Mutex<(Request, usize)>),
+    File(PathBuf, Mutex<(PassPlan, usize)>),
     Stream,
 }
 
 impl Tree {
     /// Lists a folder. Its files are read when they are asked for.
     pub fn folder(path: &Path, context: &Context) -> Result<Self, Finding> {
-        let (entries, findings) = folder::list(path, context.limits())?;
-        let pass = Pass { entries, findings, is_whole: true, measured: None };
-        Ok(Self::new(pass, Origin::Folder(path.to_owned(), 0.into()), context))
+        Disk::new(context, []).tree(path, Reach::Inside)
+    }
+
+    pub(crate) fn on_disk(
+        root: &Path,
+        entries: Entries,
+        findings: Vec<Finding>,
+        reach: Reach,
+        context: &Context,
+    ) -> Self {
+        let pass = Pass { entries, findings, is_whole: true, ..Pass::default() };
+        Self::new(
+            pass,
+            Origin::Folder { root: root.to_owned(), held_bytes: 0.into(), reach },
+            context,
+        )
     }
 
     pub(crate) fn archive(
         pass: Pass,
         path: Option<&Path>,
-        request: Request,
+        request: PassPlan,
         context: &Context,
     ) -> Self {
         let origin =
@@ -94,12 +111,16 @@ impl Tree {
 
     /// Whether the tree comes from an archive.
     pub fn is_archive(&self) -> bool {
-        !matches!(self.contents.origin, Origin::Folder(..))
+        !matches!(self.contents.origin, Origin::Folder { .. })
     }
 
     /// The digest of the archive's own bytes, if all were read and the plan had this algorithm.
     pub fn archive_digest(&self, algorithm: Algorithm) -> Option<&Digest> {
         self.contents.pass.measured.as_ref()?.digest(algorithm)
+    }
+
+    pub(crate) fn archive_scan(&self) -> Option<Scan> {
+        Some(Scan::raw_only(self.contents.pass.measured.clone()?, self.contents.pass.head))
     }
 
     /// Whether every entry was seen, which is not so for an archive that breaks off.
@@ -152,7 +173,7 @@ impl Tree {
 
     /// Whether a file is one that macOS leaves behind, by its name and its first bytes.
     pub fn is_litter(&self, name: &str) -> bool {
-        let base = name.rsplit('/').next().unwrap_or(name);
+        let base = crate::last_component(name);
         let starts_as_litter = |scan: Arc<Scan>| Peek::of(base, scan.head()) == Peek::Litter;
         base.starts_with('.') && self.scan(name, &Plan::default()).is_ok_and(starts_as_litter)
     }
@@ -160,7 +181,7 @@ impl Tree {
     /// Tells the count of progress that a file is about to be read.
     pub fn announce(&self, name: &str) {
         if let Ok((entry, size)) = self.file(name)
-            && entry.known().scan.is_none()
+            && entry.scan().is_none()
         {
             self.context().progress().announce(size);
         }
@@ -171,20 +192,17 @@ impl Tree {
         let (entry, size) = self.file(name)?;
         let limits = self.context().limits();
         limits.check(Limit::DocumentBytes, size)?;
-        let Origin::Folder(root, held) = &self.contents.origin else {
-            return self.recall(name, entry, None, |known| known.bytes.clone());
+        let Origin::Folder { held_bytes, .. } = &self.contents.origin else {
+            return self.recall(name, None, || entry.held().clone());
         };
-        let mut known = entry.known();
-        if let Some(bytes) = &known.bytes {
+        let mut held = entry.held();
+        if let Some(bytes) = &*held {
             return Ok(bytes.clone());
         }
-        let bytes = Arc::new(read_whole(self.open(root, name)?, self.context())?);
-        learn(
-            &mut known,
-            crate::scan(bytes.as_slice(), Some(size), &Plan::default(), self.context())?,
-        )?;
-        if held.fetch_add(size, Relaxed) + size <= limits.get(Limit::HeldBytes) / 2 {
-            known.bytes = Some(bytes.clone());
+        let bytes = Arc::new(read_whole(self.open(name)?, self.context())?);
+        learn(&mut entry.scan(), Scan::of(&bytes, self.context())?)?;
+        if held_bytes.fetch_add(size, Relaxed) + size <= limits.get(Limit::HeldBytes) / 2 {
+            *held = Some(bytes.clone());
         }
         Ok(bytes)
     }
@@ -192,32 +210,24 @@ impl Tree {
     /// The digests and size of a file. Links are not followed.
     pub fn scan(&self, name: &str, plan: &Plan) -> Result<Arc<Scan>, Finding> {
         let (entry, size) = self.file(name)?;
-        let answer = |known: &Known| known.scan.clone().filter(|scan| scan.answers(plan));
-        // Held while the file is read, so that a second thread waits for the result.
-        let mut known = entry.known();
-        // What an earlier reading gave is computed again, so that two plans cannot take turns for ever.
-        let plan = &known.scan.iter().fold(plan.clone(), |plan, earlier| plan.and(&earlier.plan()));
-        let scan = match (answer(&known), &known.bytes, &self.contents.origin) {
-            (Some(scan), ..) => return Ok(scan),
-            (_, Some(bytes), _) => crate::scan(bytes.as_slice(), Some(size), plan, self.context())?,
-            (_, _, Origin::Folder(root, _)) => {
-                crate::scan(self.open(root, name)?, Some(size), plan, self.context())?
-            }
-            _ => {
-                drop(known);
-                return self.recall(name, entry, Some(plan), answer);
-            }
-        };
-        learn(&mut known, scan)
+        let held = entry.held().clone();
+        if held.is_none() && self.is_archive() {
+            return self.recall(name, Some(plan), || {
+                entry.scan().clone().filter(|scan| scan.answers(plan))
+            });
+        }
+        scan_once(entry.cell(), plan, |plan| {
+            Ok(match held {
+                Some(bytes) => crate::scan(bytes.as_slice(), Some(size), plan, self.context())?,
+                None => crate::scan(self.open(name)?, Some(size), plan, self.context())?,
+            })
+        })
     }
 
     /// The content of a file, unless that would take another pass over an archive.
-    fn read_if_at_hand(&self, name: &str) -> Option<Arc<Vec<u8>>> {
-        if self.is_archive() {
-            self.entry(name)?.known().bytes.clone()
-        } else {
-            self.read(name).ok()
-        }
+    #[doc(hidden)]
+    pub fn read_if_at_hand(&self, name: &str) -> Option<Arc<Vec<u8>>> {
+        if self.is_archive() { self.entry(name)?.held().clone() } else { self.read(name).ok() }
     }
 
     /// A name of the whole tree as this view sees it: `../notes.txt` if it lies outside.
@@ -238,7 +248,7 @@ impl Tree {
             EntryKind::Link(_) => "a link",
             EntryKind::Other(what) => what,
         };
-        Err(Finding::new(Code::NotAFile, format!("it is {what}, where a file must be")))
+        Err(not_a_file(what))
     }
 
     /// A file in a folder that could not be listed may well be there.
@@ -249,23 +259,14 @@ impl Tree {
                 && finding.subject().is_some_and(|folder| Path::new(&full).starts_with(folder))
         };
         let obstacle = self.contents.pass.findings.iter().take(64).find(hides_it);
-        obstacle.cloned().unwrap_or_else(|| Finding::new(Code::ContentMissing, "it is absent"))
+        obstacle.cloned().unwrap_or_else(absent)
     }
 
-    fn open(&self, root: &Path, name: &str) -> Result<SteadyFile, Finding> {
-        SteadyFile::open(
-            &root.join(&self.prefix).join(name),
-            Links::Refuse,
-            self.context().progress(),
-        )
+    fn open(&self, name: &str) -> Result<SteadyFile, Finding> {
+        let Origin::Folder { root, reach, .. } = &self.contents.origin else {
+            return Err(absent());
+        };
+        let links = if *reach == Reach::Anywhere { Links::Follow } else { Links::Refuse };
+        SteadyFile::open(&root.join(&self.prefix).join(name), links, self.context().progress())
     }
-}
-
-/// Records a reading, which must have met the same bytes as any earlier one.
-fn learn(known: &mut Known, scan: Scan) -> Result<Arc<Scan>, Finding> {
-    let identity = |scan: &Scan| scan.raw().digest(Algorithm::Sha256).cloned();
-    if known.scan.as_ref().is_some_and(|earlier| identity(earlier) != identity(&scan)) {
-        return Err(Finding::changed());
-    }
-    Ok(known.scan.insert(scan.into()).clone())
 }

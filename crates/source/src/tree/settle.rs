@@ -1,6 +1,6 @@
 //! Settles a claim on a file of a tree, for every checker whose documents list files.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use digestry_digest::{Expected, Measurement};
 use digestry_report::{Claim, Code, Finding, Status, TargetReport, count};
@@ -39,12 +39,11 @@ impl Tree {
         let looks_again = report.findings().len() < MOST_SECOND_LOOKS;
         report.settle(claim, expected, scan.as_ref().map(|scan| scan.raw()), |finding| {
             let finding = explain(finding);
-            let ends = (looks_again && finding.code() == Code::DigestMismatch).then(|| self.matching_line_ends(name, expected));
-            match ends.flatten() {
-                Some(ends) => finding.with_help(format!(
-                    "It would match with {ends} line ends, so an editor or Git's core.autocrlf probably changed them. Convert them back, or get the file again."
-                )),
-                None => finding,
+            match self.kind(name) {
+                Some(&EntryKind::File(size)) if looks_again => {
+                    explain_line_ends(finding, expected, size, || self.read_if_at_hand(name))
+                }
+                _ => finding,
             }
         })
     }
@@ -71,26 +70,40 @@ impl Tree {
         }
         uncovered.into_iter().for_each(|(code, names)| report.add_uncovered(code, names));
         if litter > 0 {
-            report.add(Finding::new(
-                Code::Litter,
-                format!("left out {} that macOS added", count(litter, "file")),
-            ));
+            report.add(litter_note(litter));
         }
     }
+}
 
-    fn matching_line_ends(&self, name: &str, expected: &Expected) -> Option<&'static str> {
-        let Some(EntryKind::File(..=LARGEST_TEXT)) = self.kind(name) else { return None };
-        let bytes = self.read_if_at_hand(name)?;
-        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
-        [("LF", "\n"), ("CRLF", "\r\n")].into_iter().find_map(|(called, end)| {
-            let mut converted = Vec::with_capacity(bytes.len());
-            for line in lines.clone() {
-                let text = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n"));
-                converted.extend_from_slice(text.unwrap_or(line));
-                converted.extend_from_slice(text.map_or(b"", |_| end.as_bytes()));
-            }
-            let measured = Measurement::of(&converted, &[expected.digest().algorithm().ok()?]);
-            expected.check(&measured).is_ok().then_some(called)
-        })
+/// The one note about the files that macOS left behind.
+pub fn litter_note(files: usize) -> Finding {
+    Finding::new(Code::Litter, format!("left out {} that macOS added", count(files, "file")))
+}
+
+/// Gives a mismatch its own help, if other line ends would make the text match.
+pub fn explain_line_ends(
+    finding: Finding,
+    expected: &Expected,
+    size: u64,
+    content: impl FnOnce() -> Option<Arc<Vec<u8>>>,
+) -> Finding {
+    let may_be_text = finding.code() == Code::DigestMismatch && size <= LARGEST_TEXT;
+    match may_be_text.then(content).flatten().and_then(|bytes| matching_line_ends(&bytes, expected)) {
+        Some(ends) => finding.with_help(format!("The file would match with {ends} line ends, so an editor or Git's core.autocrlf probably changed them. Convert them back, or get the file again.")),
+        None => finding,
     }
+}
+
+fn matching_line_ends(bytes: &[u8], expected: &Expected) -> Option<&'static str> {
+    let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+    [("LF", "\n"), ("CRLF", "\r\n")].into_iter().find_map(|(called, end)| {
+        let mut converted = Vec::with_capacity(bytes.len());
+        for line in lines.clone() {
+            let text = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n"));
+            converted.extend_from_slice(text.unwrap_or(line));
+            converted.extend_from_slice(text.map_or(b"", |_| end.as_bytes()));
+        }
+        let measured = Measurement::of(&converted, &[expected.digest().algorithm().ok()?]);
+        expected.check(&measured).is_ok().then_some(called)
+    })
 }

@@ -2,6 +2,7 @@
 
 mod files;
 mod local;
+mod maps;
 #[cfg(feature = "registry")]
 mod remote;
 #[cfg(not(feature = "registry"))]
@@ -18,6 +19,7 @@ use digestry_source::{Context, Plan};
 pub(crate) use self::{
     files::{Files, Holds},
     local::Local,
+    maps::copied_images,
     remote::Remote,
 };
 use crate::{Error, Options};
@@ -28,14 +30,15 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
-    /// Reads the `--with` paths. Nothing connects to a registry until an image is wanted.
+    /// Nothing connects to a registry until an image is wanted.
     pub(crate) fn new(
+        local: Local,
         options: &Options,
         uses_network: bool,
         context: &Context,
     ) -> Result<Self, Error> {
         let remote = uses_network.then(|| Remote::new(options, context)).transpose()?;
-        Ok(Self { local: Local::new(options, context)?, remote })
+        Ok(Self { local, remote })
     }
 
     /// What is wrong with the sources themselves, once all targets have used them.
@@ -60,7 +63,7 @@ impl Outside for Sources {
         self.local
             .files
             .named(name)
-            .map(|path| (path.display().to_string(), self.local.measure(path, plan)))
+            .map(|file| (file.label(), self.local.measure(file, plan)))
             .collect()
     }
 }

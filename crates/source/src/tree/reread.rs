@@ -8,8 +8,7 @@ use digestry_report::{Code, Finding};
 use super::{Origin, Tree};
 use crate::{
     Plan,
-    archive::{self, Request},
-    entry::{Entry, Known},
+    archive::{self, PassPlan},
     file::{Links, SteadyFile},
 };
 
@@ -22,22 +21,22 @@ impl Tree {
     pub(super) fn recall<T>(
         &self,
         name: &str,
-        entry: &Entry,
+
         plan: Option<&Plan>,
-        answer: impl Fn(&Known) -> Option<T>,
+        answer: impl Fn() -> Option<T>,
     ) -> Result<T, Finding> {
-        if let Some(found) = answer(&entry.known()) {
+        if let Some(found) = answer() {
             return Ok(found);
         }
         let too_much = || Finding::from(self.context().limits().exceeded(Limit::HeldBytes));
         let Origin::File(path, passes) = &self.contents.origin else {
-            let message = "it needs a second reading, and a stream allows only one";
+            let message = "the archive needs a second reading, and a stream allows only one";
             let once = Finding::new(Code::Unreadable, message)
                 .with_help("Save the archive as a file and check that.");
             return Err(if plan.is_some() { once } else { too_much() });
         };
         let (request, count) = &mut *passes.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(found) = answer(&entry.known()) {
+        if let Some(found) = answer() {
             return Ok(found);
         }
         // Each pass for a plan adds to the request, so only those for bytes can go on for ever.
@@ -49,10 +48,10 @@ impl Tree {
         request.unpack_payload |= plan.is_some_and(Plan::unpacks);
         request.entries = plan.into_iter().fold(request.entries.clone(), Plan::and);
         self.read_again(path, request)?;
-        answer(&entry.known()).ok_or_else(too_much)
+        answer().ok_or_else(too_much)
     }
 
-    fn read_again(&self, path: &Path, request: &Request) -> Result<(), Finding> {
+    fn read_again(&self, path: &Path, request: &PassPlan) -> Result<(), Finding> {
         let file = SteadyFile::open(path, Links::Follow, self.context().progress())?;
         let size = file.size();
         let again = archive::read(file, Some(size), request, self.context())
@@ -63,10 +62,9 @@ impl Tree {
             return Err(obstacle.unwrap_or_else(Finding::changed));
         }
         for ((name, old), new) in self.contents.pass.entries.iter().zip(again.entries.values()) {
-            let (mut old, new) = (old.known(), new.known());
-            old.scan.clone_from(&new.scan);
+            old.scan().clone_from(&new.scan());
             if request.wanted.as_ref() == Some(name) {
-                old.bytes.clone_from(&new.bytes);
+                old.held().clone_from(&new.held());
             }
         }
         Ok(())

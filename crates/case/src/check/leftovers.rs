@@ -6,13 +6,13 @@ use digestry_digest::Digest;
 use digestry_report::{Claim, ClaimKind, Code};
 use serde_json::Value;
 
-use super::Checker;
+use super::EntryReader;
 use crate::{
     documents::{DIGESTS, SIGNATURE},
     entry::digest_of,
 };
 
-impl<'a> Checker<'a> {
+impl<'a> EntryReader<'a> {
     /// Reports each digest that nothing has taken.
     pub(super) fn unknown(&mut self, value: &'a Value, path: &str) {
         let is_taken = |value| self.taken.contains(&ptr::from_ref::<Value>(value).addr());

@@ -2,13 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use digestry_canonical::decode_text;
-use digestry_digest::{Limit, Limits};
+use digestry_digest::Limits;
 use digestry_oci::Reference;
-use digestry_report::{Claim, ClaimKind, Code, Content, Finding, Location, Status, quote};
+use digestry_report::{
+    Claim, ClaimKind, Code, Content, Finding, Location, Status, TargetReport, quote,
+};
 
+use super::table;
 use crate::{
-    Audit,
+    Audit, Needs,
     resources::{ListedImage, repository},
 };
 
@@ -31,11 +33,24 @@ impl Audit {
         bytes: Result<Vec<u8>, Finding>,
         limits: &Limits,
     ) {
+        self.needs.check_image_csv(name, bytes, limits, &mut self.report);
+    }
+}
+
+impl Needs {
+    /// As [`Audit::check_image_csv`].
+    pub fn check_image_csv(
+        &self,
+        name: &str,
+        bytes: Result<Vec<u8>, Finding>,
+        limits: &Limits,
+        report: &mut TargetReport,
+    ) {
         let claim = Claim::new(ClaimKind::Listing, name);
         let rows = match bytes.and_then(|bytes| read(name, &bytes, limits)) {
             Ok(rows) => rows,
             Err(finding) => {
-                self.report.reject(claim, finding);
+                report.reject(claim, finding);
                 return;
             }
         };
@@ -68,14 +83,14 @@ impl Audit {
         };
         faults.extend(self.images.iter().filter(is_left_out).map(left_out));
         match faults.first() {
-            Some(first) => self.report.record(claim.because(first.message()), Status::Failed),
-            None if by_tag > 0 => self.report.leave_unchecked(
+            Some(first) => report.record(claim.because(first.message()), Status::Failed),
+            None if by_tag > 0 => report.leave_unchecked(
                 claim,
                 "the CASE has only image IDs to hold some of its digests against",
             ),
-            None => self.report.accept(claim),
+            None => report.accept(claim),
         };
-        self.report.extend(faults);
+        report.extend(faults);
     }
 }
 
@@ -135,86 +150,14 @@ impl<'a> Known<'a> {
     }
 }
 
-/// Reads the rows, also as a spreadsheet saves them: other separators, a title, blank rows.
 fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Vec<Row>, Finding> {
-    let text = decode_text(name, bytes)?.replace("\r\n", "\n").replace('\r', "\n");
-    let lines: Vec<_> = text
-        .lines()
-        .take(usize::try_from(limits.get(Limit::Entries)).unwrap_or(usize::MAX).saturating_add(1))
-        .collect();
-    limits.check(Limit::Entries, lines.len() as u64)?;
-    let malformed = |message: String| Finding::new(Code::DocumentMalformed, message);
-    for separator in *b",;\t|" {
-        let reader = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .flexible(true)
-            .trim(csv::Trim::All)
-            .delimiter(separator)
-            .from_reader(text.as_bytes());
-        let mut records = reader.into_records();
-        let mut above = Vec::new();
-        let header = records.by_ref().take(10).flatten().find_map(|record| {
-            columns(&record).or_else(|| {
-                above.push(record);
-                None
-            })
-        });
-        // A row above the header would be mirrored by a reader that goes by position.
-        let Some(columns) =
-            header.filter(|_| !above.iter().flatten().any(|field| field.contains("sha256:")))
-        else {
-            continue;
-        };
-        let mut rows = Vec::new();
-        for record in records {
-            let record = record.map_err(|error| malformed(format!("not valid CSV: {error}")))?;
-            let start = record
-                .position()
-                .map_or(0, |position| usize::try_from(position.byte()).unwrap_or(0));
-            let blank_lines = text
-                .get(start..)
-                .unwrap_or_default()
-                .bytes()
-                .take_while(|&byte| byte == b'\n')
-                .count();
-            let line = record
-                .position()
-                .map_or(1, |position| usize::try_from(position.line()).unwrap_or(1))
-                + blank_lines;
-            let place = Location::line_start(name, line, lines.get(line - 1).unwrap_or(&""));
-            if record.iter().all(str::is_empty) {
-                continue;
-            }
-            let [Some(host), Some(path), Some(tag), Some(digest)] =
-                columns.map(|column| record.get(column))
-            else {
-                return Err(malformed("this row has too few columns".into()).at(place));
-            };
-            let written = repository(host, path);
-            let parsed = written
-                .parse::<Reference>()
-                .ok()
-                .filter(|name| name.tag().is_none() && name.digest().is_none());
-            rows.push(Row {
-                repository: parsed.map_or(written, |name| name.repository()),
-                tag: tag.into(),
-                digest: digest.into(),
-                place,
-            });
-        }
-        return Ok(rows);
-    }
-    Err(malformed("it has no header with each of registry, image_name, tag and digest once".into()))
-}
-
-fn columns(header: &csv::StringRecord) -> Option<[usize; 4]> {
-    let column = |names: [&str; 2]| {
-        let mut found = header
-            .iter()
-            .enumerate()
-            .filter(|(_, title)| names.contains(&title.to_lowercase().replace(' ', "_").as_str()));
-        found.next().filter(|_| found.next().is_none()).map(|(index, _)| index)
+    let row = |([host, path, tag, digest], place): ([String; 4], Location)| {
+        let written = repository(&host, &path);
+        let parsed = written
+            .parse::<Reference>()
+            .ok()
+            .filter(|name| name.tag().is_none() && name.digest().is_none());
+        Row { repository: parsed.map_or(written, |name| name.repository()), tag, digest, place }
     };
-    let [host, path, tag, digest] = COLUMNS.map(column);
-    Some([host?, path?, tag?, digest?])
+    Ok(table::read(name, bytes, COLUMNS, limits)?.into_iter().map(row).collect())
 }

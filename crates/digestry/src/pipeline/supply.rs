@@ -1,0 +1,125 @@
+//! Finds the content of `--with` in the same way as targets, and offers it to their claims.
+
+use std::collections::HashSet;
+
+use digestry_report::{Code, Finding};
+use digestry_source::{Disk, Input, Peek, Reach, Tree};
+
+use super::{
+    Content, Whole,
+    detect::Detector,
+    inventory::{Excluded, Inventory, PathKind},
+};
+use crate::{
+    Error, Options,
+    outside::{Holds, Local},
+    place::Place,
+};
+
+/// What one path of `--with` turned out to hold.
+enum Opened {
+    Roots(Vec<Tree>, Holds),
+    Set(Vec<(Place, Tree)>),
+}
+
+pub(super) fn gather(options: &Options, detector: &Detector) -> Result<Local, Error> {
+    let (mut local, mut found) = (Local::new(options, &detector.disk), Vec::new());
+    for path in &options.with {
+        path.metadata()
+            .map_err(|error| Error::new(format!("--with {}: {error}", path.display())))?;
+        let place = detector.marked_folder_or_file(Place::new(path));
+        if !place.id.is_dir() || detector.is_marked(&place.id, None) {
+            found.push(place);
+            continue;
+        }
+        let mut inventory = Inventory::default();
+        inventory.take(&place, &detector.disk, &Excluded::default());
+        let candidates = detector.candidates(&place, &inventory, None);
+        let wholes: HashSet<_> = candidates.iter().map(|found| found.id.as_path()).collect();
+        let unread = inventory.below(&place.id).filter(|(path, kind)| {
+            !matches!(kind, PathKind::File | PathKind::Folder)
+                && !path.ancestors().any(|above| wholes.contains(above))
+        });
+        local.findings.extend(
+            unread.filter_map(|(path, kind)| super::account::why_not_searched(path, kind, &place)),
+        );
+        found.extend(candidates);
+    }
+    let mut seen = HashSet::new();
+    let whole = |place: Place| match detector.whole_of(&place) {
+        Some(Whole::Set(parts)) => (parts.first().cloned().unwrap_or(place), parts),
+        _ => (place, Vec::new()),
+    };
+    let found: Vec<_> =
+        found.into_iter().map(whole).filter(|(place, _)| seen.insert(place.id.clone())).collect();
+    let opened = detector.disk.context().map(&found, |(place, parts)| match parts.as_slice() {
+        [] => open(place, options, detector),
+        parts => open_set(parts, options, &detector.disk).map(Opened::Set),
+    });
+    for ((place, _), opened) in found.into_iter().zip(opened) {
+        let source = place.label();
+        let mut holds = Holds::Other;
+        match opened {
+            Ok(Opened::Roots(roots, held)) => {
+                holds = held;
+                for root in &roots {
+                    detector.formats(root).iter().for_each(|checker| {
+                        checker.supply(&source, &Content::Tree(root), &mut local.images)
+                    });
+                }
+            }
+            Ok(Opened::Set(parts)) => detector.of_kind(None).for_each(|checker| {
+                checker.supply(&source, &Content::Set(&parts), &mut local.images)
+            }),
+            Err(why) => {
+                let finding = Finding::new(
+                    Code::Unreadable,
+                    format!("--with cannot use this path: {}", why.message()),
+                );
+                local.findings.push(finding.about(source).with_help(why.help().to_owned()));
+            }
+        }
+        if !place.id.is_dir() {
+            local.files.add(place, holds);
+        }
+    }
+    Ok(local)
+}
+
+fn open(place: &Place, options: &Options, detector: &Detector) -> Result<Opened, Finding> {
+    if place.id.is_dir() {
+        let tree = detector.disk.tree(&place.id, Reach::Inside)?;
+        let is_wider = detector
+            .formats(&tree)
+            .iter()
+            .all(|checker| checker.reach(detector.reach) == Reach::Anywhere);
+        let tree = if is_wider { detector.disk.tree(&place.id, Reach::Anywhere)? } else { tree };
+        return Ok(Opened::Roots(vec![tree], Holds::Other));
+    }
+    let input = (Peek::at(&place.id)? == Peek::Archive)
+        .then(|| detector.disk.open(&place.id, &options.plan()));
+    match input.transpose()? {
+        Some(Input::Archive(tree)) if tree.is_whole() => {
+            let roots = detector.roots(&tree);
+            let holds = detector.holds(&tree, &roots);
+            Ok(Opened::Roots(roots, holds))
+        }
+        Some(Input::Archive(tree)) => Err(tree.findings().pop().unwrap_or_else(Finding::changed)),
+        _ => Ok(Opened::Roots(Vec::new(), Holds::Other)),
+    }
+}
+
+/// Reads the archives of a set on all threads.
+pub(super) fn open_set(
+    parts: &[Place],
+    options: &Options,
+    disk: &Disk,
+) -> Result<Vec<(Place, Tree)>, Finding> {
+    let opened = disk.context().map(parts, |part| match disk.open(&part.id, &options.plan()) {
+        Ok(Input::Archive(tree)) => Ok((part.clone(), tree)),
+        Ok(_) => Err(Finding::new(Code::ArchiveCorrupt, "this part of the set is not a tar")
+            .about(part.name())),
+        Err(why) => Err(why.about(part.name())),
+    });
+    opened.into_iter().collect()
+}

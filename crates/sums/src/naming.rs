@@ -1,0 +1,118 @@
+//! What the name of a file says about the list in it.
+
+use digestry_digest::Algorithm::{self, Blake2b, Blake3, Md5, Sha1, Sha256, Sha384, Sha512};
+
+const CLASSIC: [(&str, Algorithm); 6] = [
+    ("sha256sums", Sha256),
+    ("sha384sums", Sha384),
+    ("sha512sums", Sha512),
+    ("b2sums", Blake2b),
+    ("b3sums", Blake3),
+    ("md5sums", Md5),
+];
+
+const COMMON: [(&str, Option<Algorithm>); 7] = [
+    ("sha1sums", Some(Sha1)),
+    ("shasums256", Some(Sha256)),
+    ("shasums512", Some(Sha512)),
+    ("shasums", None),
+    ("checksums", None),
+    ("checksum", None),
+    ("sha256sum", Some(Sha256)),
+];
+
+const SIDECAR_ENDINGS: [(&str, Algorithm); 9] = [
+    ("sha256", Sha256),
+    ("sha384", Sha384),
+    ("sha512", Sha512),
+    ("sha1", Sha1),
+    ("md5", Md5),
+    ("b2", Blake2b),
+    ("blake2b", Blake2b),
+    ("b3", Blake3),
+    ("blake3", Blake3),
+];
+
+/// The family that a file name belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Naming<'a> {
+    /// `SHA256SUMS` and its kin. Such a file must be a list, and should cover its whole folder.
+    Classic(Algorithm),
+    /// A name such as `checksums.txt`, which other files may have too.
+    Common(Option<Algorithm>),
+    /// `FILE.sha256` and the like, with the name of FILE.
+    Sidecar(&'a str, Algorithm),
+    /// A name that says nothing.
+    Other,
+}
+
+impl<'a> Naming<'a> {
+    /// The family of a file name.
+    pub fn of(name: &'a str) -> Self {
+        // With `.asc`, the file is either a clear-signed list or a signature of one.
+        if let Some(signed) = without_ending(name, ".asc") {
+            return match Self::of(signed) {
+                Self::Classic(algorithm) => Self::Common(Some(algorithm)),
+                other => other,
+            };
+        }
+        let stem = without_ending(name, ".txt").unwrap_or(name);
+        let classic = CLASSIC.iter().find(|(ending, _)| without_ending(stem, ending).is_some());
+        let sidecar = || {
+            let (file, ending) = stem.rsplit_once('.').filter(|(file, _)| !file.is_empty())?;
+            let ending = without_ending(ending, "sum").unwrap_or(ending);
+            let (_, algorithm) =
+                SIDECAR_ENDINGS.iter().find(|(known, _)| known.eq_ignore_ascii_case(ending))?;
+            Some(Self::Sidecar(file, *algorithm))
+        };
+        let common = || {
+            COMMON
+                .iter()
+                .find(|(ending, _)| without_ending(stem, ending).is_some())
+                .map(|(_, algorithm)| Self::Common(*algorithm))
+        };
+        classic
+            .map(|(_, algorithm)| Self::Classic(*algorithm))
+            .or_else(sidecar)
+            .or_else(common)
+            .unwrap_or(Self::Other)
+    }
+
+    pub(crate) fn algorithm(self) -> Option<Algorithm> {
+        match self {
+            Self::Classic(algorithm) | Self::Sidecar(_, algorithm) => Some(algorithm),
+            Self::Common(algorithm) => algorithm,
+            Self::Other => None,
+        }
+    }
+}
+
+fn without_ending<'a>(name: &'a str, ending: &str) -> Option<&'a str> {
+    let (stem, end) = name.split_at_checked(name.len().checked_sub(ending.len())?)?;
+    end.eq_ignore_ascii_case(ending).then_some(stem)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Naming::*, *};
+
+    #[test]
+    fn names_fall_into_their_families() {
+        for (name, family) in [
+            ("SHA256SUMS", Classic(Sha256)),
+            ("app_1.0_sha512sums.txt", Classic(Sha512)),
+            ("SHA256SUMS.asc", Common(Some(Sha256))),
+            ("app_1.0_checksums.txt", Common(None)),
+            ("Fedora-40-CHECKSUM", Common(None)),
+            ("SHASUMS256.txt", Common(Some(Sha256))),
+            ("app.tgz.sha256", Sidecar("app.tgz", Sha256)),
+            ("app.SHA512SUM", Sidecar("app", Sha512)),
+            ("app.md5.txt", Sidecar("app", Md5)),
+            ("SHA256SUMS.sig", Other),
+            ("checksum.rs", Other),
+            ("é.txt", Other),
+        ] {
+            assert_eq!(Naming::of(name), family, "{name}");
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! A digest as one word of a list.
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use digestry_digest::{Algorithm, Digest};
+use digestry_report::Finding;
+
+/// The digests that a word may stand for, of which the content must match one.
+pub(crate) type Candidates = Vec<Digest>;
+
+/// Reads a word that stands where a digest must. `named` is the algorithm that a tag or file name gives.
+pub(crate) fn parse(word: &str, named: Option<&str>) -> Result<Candidates, Finding> {
+    let typed =
+        |text: &str| Digest::parse_relaxed(text).map_err(|error| Finding::bad_digest(text, &error));
+    if word.contains(':') {
+        return Ok(vec![typed(word)?]);
+    }
+    let (named, word) =
+        with_integrity_prefix(word).map_or((named, word), |(name, rest)| (Some(name), rest));
+    let decoded = STANDARD.decode(word).ok().filter(|_| !is_mostly_hex(word));
+    let digits = decoded.as_ref().map_or(word.len(), |bytes| bytes.len() * 2);
+    let names = named.map_or_else(|| names_by_length(digits).to_vec(), |name| vec![name]);
+    let one = |name: &str| {
+        let algorithm = name.parse::<Algorithm>().ok();
+        let from_base64 = decoded
+            .as_ref()
+            .zip(algorithm)
+            .and_then(|(bytes, algorithm)| Digest::from_bytes(algorithm, bytes));
+        match (from_base64, algorithm) {
+            (Some(digest), _) => Ok(digest),
+            // The grammar of digests leaves `sha1:` open, so its digits are checked here.
+            (_, Some(Algorithm::Sha1)) if word.len() != 40 || !is_hex(word) => {
+                let message = format!(
+                    "{} is not a sha1 digest, which has 40 hex digits",
+                    digestry_report::quote(word)
+                );
+                Err(Finding::new(digestry_report::Code::DigestMalformed, message))
+            }
+            _ => typed(&format!("{name}:{}", word.to_ascii_lowercase())),
+        }
+    };
+    names.into_iter().map(one).collect()
+}
+
+fn names_by_length(digits: usize) -> &'static [&'static str] {
+    match digits {
+        32 => &["md5"],
+        40 => &["sha1"],
+        96 => &["sha384"],
+        128 => &["sha512", "blake2b"],
+        _ => &["sha256"],
+    }
+}
+
+/// Subresource integrity writes `sha384-BASE64`.
+fn with_integrity_prefix(word: &str) -> Option<(&str, &str)> {
+    word.split_once('-')
+        .filter(|(name, rest)| matches!(*name, "sha256" | "sha384" | "sha512") && rest.len() >= 16)
+}
+
+/// The algorithm's name in a digest, for a tag such as `SHA2-256` or `BLAKE2b`.
+pub(crate) fn algorithm_of_tag(tag: &str) -> Option<String> {
+    let name = tag.to_ascii_lowercase().replace("sha2-", "sha").replace("sha-", "sha");
+    let name =
+        if matches!(name.as_str(), "blake2b-512" | "blake2b512") { "blake2b".into() } else { name };
+    let is_tag = ["sha", "md", "blake", "rmd", "ripemd", "sm3"]
+        .iter()
+        .any(|family| name.starts_with(family))
+        && name.contains(|c: char| c.is_ascii_digit())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+    is_tag.then_some(name)
+}
+
+pub(crate) fn is_hex(word: &str) -> bool {
+    !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// Random base64 is about one third hex digits, and a hex digest with a few wrong letters far more.
+fn is_mostly_hex(word: &str) -> bool {
+    word.bytes().filter(u8::is_ascii_hexdigit).count() * 4 >= word.len() * 3
+}
+
+/// Whether a word is meant as a digest, even a damaged one. A word of a title or a date is not.
+pub(crate) fn looks_like_digest(word: &str) -> bool {
+    let has = |class: fn(&u8) -> bool| word.as_bytes().iter().any(class);
+    let is_base64 = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte));
+    let is_mixed = has(u8::is_ascii_uppercase)
+        && has(u8::is_ascii_lowercase)
+        && (has(u8::is_ascii_digit) || word.ends_with('='));
+    let is_prefixed = word
+        .split_once(':')
+        .is_some_and(|(tag, rest)| algorithm_of_tag(tag).is_some() && !rest.is_empty());
+    is_hex(word)
+        && (word.len() >= 16
+            || word.len() >= 6 && has(u8::is_ascii_digit) && has(u8::is_ascii_alphabetic))
+        || word.len() >= 24 && is_mostly_hex(word) && !word.contains(['.', '-', '/'])
+        || (word.len() >= 32 || word.len() >= 24 && word.ends_with('='))
+            && is_base64
+            && is_mixed
+            && word.matches('/').count() * 6 < word.len()
+        || is_prefixed
+        || with_integrity_prefix(word).is_some()
+}
+
+/// Whether a digest, or most of one, stands anywhere in a line.
+pub(crate) fn holds_hex_run(line: &str) -> bool {
+    line.split(|c: char| !c.is_ascii_hexdigit()).any(|run| run.len() >= 32)
+}
