@@ -67,6 +67,35 @@ impl Audit {
 }
 
 impl Needs {
+    /// Records each image under its first name, with its platforms. One of a manifest.yaml has no digest to pull it by.
+    pub fn describe_images(&self, report: &mut TargetReport) {
+        for image in &self.images {
+            let platforms = image
+                .manifests
+                .iter()
+                .map(|manifest| manifest.platform.as_str())
+                .filter(|platform| platform.contains('/'));
+            match image
+                .names
+                .first()
+                .zip(Some(image.digest.as_ref().and_then(|digest| digest.parse().ok())))
+            {
+                Some((name, digest)) => report.describe(
+                    "image",
+                    name.clone()
+                        .with_digest(Option::or(digest, name.digest().cloned()))
+                        .to_string(),
+                    Vec::from_iter(platforms).join(" "),
+                ),
+                None => report.describe(
+                    "unnamed_image",
+                    &image.subject,
+                    image.digest.clone().unwrap_or_default(),
+                ),
+            }
+        }
+    }
+
     /// The digests that the CASE records for the platforms of its images.
     pub fn manifests(&self) -> impl Iterator<Item = digestry_digest::Digest> {
         self.images

@@ -43,6 +43,7 @@ pub use {
     audit::Needs,
     documents::is_stripped_case,
     listing::{check_version_file, hold_mapping, is_index},
+    pin::pin_with_sources,
 };
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.

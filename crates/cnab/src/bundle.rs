@@ -2,13 +2,14 @@
 
 use digestry_canonical::{Document, Form};
 use digestry_digest::{Algorithm, Limits};
+use digestry_oci::Request;
 use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, TargetReport};
 use serde_json::Value;
 
 use crate::{
     definitions,
     images::{self, Pinned},
-    rules, shape,
+    pushed, rules, shape,
 };
 
 const CLEAR_SIGNED: &str = "-----BEGIN PGP SIGNED MESSAGE-----";
@@ -44,13 +45,15 @@ pub(crate) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Document
 pub(crate) fn check<'a>(
     bundle: &'a Document,
     bytes: &[u8],
-    limits: &Limits,
+    request: &Request<'_>,
     report: &mut TargetReport,
 ) -> Vec<Pinned<'a>> {
+    let limits = request.context.limits();
     let text = |field| bundle.value().get(field).and_then(Value::as_str);
     report.identify(text("name"), text("version"));
-    check_form(bundle, bytes, report);
-
+    if !request.lint {
+        check_form(bundle, bytes, report);
+    }
     let listed = images::list(bundle.value());
     let has_old_field = listed.iter().any(|image| image.value.get("digest").is_some());
     let is_draft = has_old_field && bundle.value().get("schemaVersion").is_none();
@@ -65,12 +68,62 @@ pub(crate) fn check<'a>(
         rules::check(bundle, report);
         definitions::check(bundle, limits, report);
     }
-    let pinned = listed
+    let pinned: Vec<_> = listed
         .into_iter()
-        .filter_map(|image| images::check(bundle, image, is_draft, report))
+        .filter_map(|image| match request.lint && image.digest_fields().next().is_none() {
+            true => images::lint(bundle, &image, report),
+            false => images::check(bundle, image, is_draft, report),
+        })
         .collect();
     list_dependencies(bundle.value(), report);
+    describe(bundle.value(), &pinned, report);
     pinned
+}
+
+/// Records what a review of two releases compares.
+fn describe(bundle: &Value, images: &[Pinned<'_>], report: &mut TargetReport) {
+    for image in images {
+        image.reference.iter().for_each(|name| {
+            report.describe(
+                "image",
+                name.clone().with_digest(Some(image.digest.clone())).to_string(),
+                "",
+            )
+        });
+    }
+    let mut shown = std::collections::HashMap::new();
+    for (kind, section) in [
+        ("parameter", "parameters"),
+        ("credential", "credentials"),
+        ("output", "outputs"),
+        ("action", "actions"),
+    ] {
+        for (name, declared) in bundle.get(section).and_then(Value::as_object).into_iter().flatten()
+        {
+            let mut declared = declared.clone();
+            // The type and the default stand in the definition. Many may share a large one, and a default may be a secret.
+            if let Some(slot) = declared.get_mut("definition")
+                && let Some(schema) =
+                    slot.as_str().and_then(|name| bundle.get("definitions")?.get(name))
+            {
+                *slot = shown
+                    .entry(std::ptr::from_ref(schema).addr())
+                    .or_insert_with(|| {
+                        let text = schema.to_string();
+                        let is_shown =
+                            text.len() < 512 && schema.get("writeOnly") != Some(&true.into());
+                        if is_shown {
+                            schema.clone()
+                        } else {
+                            Algorithm::Sha256.digest(text.as_bytes()).as_str().into()
+                        }
+                    })
+                    .clone();
+            }
+            declared.sort_all_objects();
+            report.describe(kind, name, declared.to_string());
+        }
+    }
 }
 
 fn check_form(bundle: &Document, bytes: &[u8], report: &mut TargetReport) {
@@ -84,6 +137,7 @@ fn check_form(bundle: &Document, bytes: &[u8], report: &mut TargetReport) {
             .why_not_canonical(bytes)
             .map(|why| Finding::new(Code::NotCanonical, why).about(bundle.name())),
     );
+    pushed::describe(bundle, report);
     if report.digest(DigestKind::Jcs) != report.digest(DigestKind::Olpc) {
         let finding =
             |why| Finding::new(Code::FormsDiffer, format!("its two canonical forms differ: {why}"));

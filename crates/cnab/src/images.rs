@@ -182,6 +182,20 @@ pub(crate) fn check<'a>(
     None
 }
 
+/// Checks the name of an image that has no digest yet. Gives no image, as there is none to settle.
+pub(crate) fn lint<'a>(
+    bundle: &Document,
+    listed: &Listed<'_>,
+    report: &mut TargetReport,
+) -> Option<Pinned<'a>> {
+    let claim = Claim::new(ClaimKind::Image, listed.subject());
+    match listed.reference(bundle) {
+        Ok(_) => report.leave_unchecked(claim, "images with no digest yet"),
+        Err(fault) => report.reject(claim, fault),
+    };
+    None
+}
+
 impl Pinned<'_> {
     pub(crate) fn claim(&self) -> Claim {
         Claim::new(ClaimKind::Image, self.listed.subject()).expecting(&self.digest)

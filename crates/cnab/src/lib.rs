@@ -18,6 +18,7 @@ mod bundle;
 mod definitions;
 mod images;
 mod pin;
+mod pushed;
 mod rules;
 mod shape;
 mod stored;
@@ -29,6 +30,11 @@ pub use pin::pin;
 pub use stored::{check_stored, is_stored};
 pub use thick::{check_thick, is_packed, relocation_map};
 pub use thin::check_thin;
+#[doc(hidden)]
+pub use {
+    pin::{Purpose, pin_for},
+    stored::check_listed,
+};
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.
 pub use {

@@ -5,18 +5,42 @@ use digestry_digest::{Algorithm, Digest};
 use digestry_oci::{Lookup, Reference, Request, Wanted};
 use digestry_report::{Code, Finding, Kind, Pinning, Status, TargetReport, quote};
 use digestry_source::Plan;
+use serde_json::{Map, Value};
 
 use crate::{
     bundle,
     images::{self, Listed},
+    pushed::Pushed,
     shape,
 };
+
+const NAME_A_SOURCE: &str = "Name a layout or folder that holds the image with --with, or read its registry with --online or --mirror.";
 
 /// Gives bundle.json in canonical form with a digest on every image, or all that prevents it.
 ///
 /// Digests come from the image's name and from the request's sources, and whatever is read is
 /// verified. A recorded digest is replaced only if `update` is set.
 pub fn pin(
+    name: &str,
+    bytes: &[u8],
+    update: bool,
+    request: &Request<'_>,
+) -> Result<Pinning, Vec<Finding>> {
+    pin_for(Purpose::Signing, name, bytes, update, request)
+}
+
+/// What a pinned bundle must be fit for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Purpose {
+    /// Each image has its digest.
+    Signing,
+    /// Each image also has the size and media type that cnab-to-oci wants, and a push changes no byte.
+    Push,
+}
+
+/// As [`pin`], for a purpose.
+pub fn pin_for(
+    purpose: Purpose,
     name: &str,
     bytes: &[u8],
     update: bool,
@@ -41,6 +65,11 @@ pub fn pin(
                 notes.push(format!("{}: {digest} ({how})", image.path));
                 members.remove("digest");
                 members.insert("contentDigest".into(), digest.as_str().into());
+                if purpose == Purpose::Push
+                    && let Err(why) = pinner.describe(image, &digest, members)
+                {
+                    faults.push(why.about(image.subject()).at(image.locate(&bundle)));
+                }
             }
             (Ok(_), None) => faults.push(
                 bundle
@@ -52,7 +81,14 @@ pub fn pin(
             }
         }
     }
-    let is_olpc = bundle.canonical(Form::Olpc).is_ok_and(|olpc| olpc == bytes);
+    if purpose == Purpose::Push {
+        value = as_pushed(&value, &mut notes).unwrap_or_else(|refusals| {
+            faults.extend(refusals);
+            value
+        });
+    }
+    let is_olpc =
+        purpose == Purpose::Signing && bundle.canonical(Form::Olpc).is_ok_and(|olpc| olpc == bytes);
     let form = if is_olpc && bundle.why_forms_differ().is_some() { Form::Olpc } else { Form::Jcs };
     if let Some((number, place)) = bundle.rounded_number().filter(|_| form == Form::Jcs) {
         let finding =
@@ -64,6 +100,32 @@ pub fn pin(
     value.sort_all_objects();
     let canonical = bundle.canonical_of(&value, form).map_err(|refusal| vec![refusal.into()])?;
     if faults.is_empty() { Ok(Pinning::new(canonical, notes)) } else { Err(faults) }
+}
+
+fn as_pushed(bundle: &Value, notes: &mut Vec<String>) -> Result<Value, Vec<Finding>> {
+    let unreadable = || {
+        vec![
+            Finding::new(
+                Code::BundleField,
+                "cnab-go could not read this bundle, as a field has the wrong type",
+            )
+            .with_help("Run `digestry check --lint` to find the field."),
+        ]
+    };
+    let pushed = Pushed::of(bundle).ok_or_else(unreadable)?;
+    let refusal = |path: &String| {
+        Finding::new(Code::UnknownField, "a push would drop this field, and its meaning with it").about(path)
+        .with_help("Remove the field, or move it into `custom`. A constraint such as maxItems cannot be kept in a bundle that cnab-go pushes.")
+    };
+    notes.extend(
+        (!pushed.harmless.is_empty())
+            .then(|| format!("wrote as cnab-go does: {}", pushed.harmless.join(", "))),
+    );
+    if pushed.lost.is_empty() {
+        Ok(pushed.value)
+    } else {
+        Err(pushed.lost.iter().map(refusal).collect())
+    }
 }
 
 /// With such a key, the image that is pinned need not be the one that runs.
@@ -101,16 +163,60 @@ impl Pinner<'_> {
         };
         match (found, recorded) {
             (Some((found, how)), Some(recorded)) if found != recorded && !self.update => {
-                let finding = Finding::new(Code::DigestConflict, format!("it would get another digest than it has ({how})"));
-                Err(finding.comparing(&recorded, &found).with_help("Pass --update to replace the recorded digest."))
+                let finding = Finding::new(
+                    Code::DigestConflict,
+                    format!("it would get another digest than it has ({how})"),
+                );
+                Err(finding
+                    .comparing(&recorded, &found)
+                    .with_help("Pass --update to replace the recorded digest."))
             }
-            (Some((found, how)), Some(recorded)) if found != recorded => Ok((found, format!("{how}; replaces {recorded}"))),
+            (Some((found, how)), Some(recorded)) if found != recorded => {
+                Ok((found, format!("{how}; replaces {recorded}")))
+            }
             (Some((_, how)), Some(recorded)) => Ok((recorded, how)),
             (Some(found), None) => Ok(found),
             (None, Some(recorded)) => Ok((recorded, "kept; no source to verify it".into())),
             (None, None) => Err(Finding::new(Code::NothingChecked, "no source gives its digest")
-                .with_help("Name a layout or folder that holds it with --with, or read its registry with --online or --mirror.")),
+                .with_help(NAME_A_SOURCE)),
         }
+    }
+
+    /// Sets the size and media type of an image's manifest. Without a source, those that the bundle has must do.
+    fn describe(
+        &self,
+        image: &Listed<'_>,
+        digest: &Digest,
+        members: &mut Map<String, Value>,
+    ) -> Result<(), Finding> {
+        let Some(name) = image.reference(self.bundle)? else { return Ok(()) };
+        let found = self.request.outside.image(&Wanted::Digest(vec![name], digest.clone()));
+        let Some(held) = found.image().and_then(|image| image.listed("", None)) else {
+            let is_described =
+                image.recorded(self.bundle).is_ok_and(|recorded| recorded.as_ref() == Some(digest))
+                    && members.get("size").and_then(Value::as_u64) > Some(0)
+                    && members.get("mediaType").and_then(Value::as_str) > Some("");
+            let no_source = Finding::new(
+                Code::NothingChecked,
+                "a push needs the size and media type of the manifest, and no source holds it",
+            )
+            .with_help(NAME_A_SOURCE);
+            return if is_described { Ok(()) } else { Err(no_source) };
+        };
+        let manifest = digestry_oci::read_manifest(&*held.store, digest)?;
+        let document = Document::json("manifest", &manifest, self.request.context.limits())?;
+        let implied = if document.value().get("manifests").is_some() {
+            "application/vnd.oci.image.index.v1+json"
+        } else {
+            "application/vnd.oci.image.manifest.v1+json"
+        };
+        let media_type =
+            document.value().get("mediaType").and_then(Value::as_str).unwrap_or(implied);
+        members.extend([
+            ("size".into(), manifest.len().into()),
+            ("mediaType".into(), media_type.into()),
+        ]);
+        Ok(())
     }
 
     fn container(

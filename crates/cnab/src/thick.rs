@@ -39,10 +39,13 @@ pub fn is_packed(tree: &Tree) -> bool {
                 .any(|image| !image.is_oci() && tree.kind(&artifact(image)).is_some())
         })
     };
+    // Porter's cache is a folder with a thin bundle and its relocation map. An archive of the two has lost its images.
     tree.has_folder(LAYOUT)
-        || has(BUNDLE) && has(RELOCATIONS)
+        || has(BUNDLE) && has(RELOCATIONS) && tree.has_folder("artifacts")
         || if tree.is_archive() {
-            has(SIGNED_BUNDLE) || has(BUNDLE) && !is_of_another_tool()
+            has(BUNDLE) && has(RELOCATIONS)
+                || has(SIGNED_BUNDLE)
+                || has(BUNDLE) && !is_of_another_tool()
         } else {
             holds_an_image()
         }
@@ -61,7 +64,7 @@ pub fn check_thick(target: &str, tree: &Tree, request: &Request<'_>) -> TargetRe
     let read = read_bundle(tree, &mut report)
         .and_then(|bytes| Ok((bundle::read(BUNDLE, &bytes, limits)?, bytes)));
     let images = match &read {
-        Ok((document, bytes)) => bundle::check(document, bytes, limits, &mut report),
+        Ok((document, bytes)) => bundle::check(document, bytes, request, &mut report),
         Err(finding) => {
             report.add(finding.clone().about(BUNDLE));
             Vec::new()
@@ -127,10 +130,11 @@ fn settle_inside(
         report.add(finding.about(RELOCATIONS));
         HashMap::new()
     });
-    let mut named = HashMap::<Reference, Vec<&Digest>>::new();
+    let mut named = Names::default();
     for root in graph.roots() {
         if let Some(name) = root.ref_name().and_then(|name| name.parse::<Reference>().ok()) {
-            named.entry(name.lookup_key()).or_default().push(root.digest());
+            named.first.entry(porter_key(&name)).or_insert(root.digest());
+            named.exact.entry(name.lookup_key()).or_default().push(root.digest());
         }
     }
     let absent = || {
@@ -167,15 +171,39 @@ fn settle_inside(
     used
 }
 
+/// The digests that a layout lists under each name.
+#[derive(Default)]
+struct Names<'a> {
+    exact: HashMap<Reference, Vec<&'a Digest>>,
+    /// Porter takes the first entry with the same path and tag or digest, whatever its registry.
+    first: HashMap<String, &'a Digest>,
+}
+
+fn porter_key(name: &Reference) -> String {
+    let key = name.lookup_key();
+    format!("{} {}", key.path(), key.digest().map_or(key.tag().unwrap_or_default(), Digest::as_str))
+}
+
 /// Follows an image's name as Porter does: through the relocation map, then through the layout's names.
 fn misleading_name(
     image: &Pinned<'_>,
     relocations: &HashMap<String, Reference>,
-    named: &HashMap<Reference, Vec<&Digest>>,
+    named: &Names<'_>,
 ) -> Option<Finding> {
     let relocated = image.listed.name().and_then(|name| relocations.get(name));
     relocated.into_iter().chain(&image.reference).find_map(|name| {
-        let listed = named.get(&name.lookup_key()).into_iter().flatten().copied();
+        let listed = named
+            .exact
+            .get(&name.lookup_key())
+            .into_iter()
+            .flatten()
+            .chain(
+                named
+                    .first
+                    .get(&porter_key(name))
+                    .filter(|_| relocated.is_none_or(|looked_up| looked_up == name)),
+            )
+            .copied();
         let other = listed.chain(name.digest()).find(|digest| **digest != image.digest)?;
         let message = format!(
             "the name {} leads to another image",

@@ -14,7 +14,7 @@ pub fn check_thin(target: &str, bytes: &[u8], request: &Request<'_>) -> TargetRe
     report.set_digest(DigestKind::File, Algorithm::Sha256.digest(bytes));
     match bundle::read(digestry_source::last_component(target), bytes, limits) {
         Ok(document) => {
-            let images = bundle::check(&document, bytes, limits, &mut report);
+            let images = bundle::check(&document, bytes, request, &mut report);
             settle_outside(&images, request, &mut report);
         }
         Err(finding) => report.add(finding),

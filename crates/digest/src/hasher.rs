@@ -62,6 +62,12 @@ impl Measurement {
         Self { size, digests: Vec::new(), whole: false }
     }
 
+    /// What an earlier run measured, as its journal has it.
+    #[doc(hidden)]
+    pub fn recalled(size: u64, digests: Vec<Digest>) -> Self {
+        Self { size, digests, whole: true }
+    }
+
     /// The number of bytes read.
     pub fn size(&self) -> u64 {
         self.size

@@ -17,9 +17,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! [`check_reader`] checks bytes that are no file, [`pin()`] records digests, [`canonical`] and [`hash_file`]
+//! give them, and [`Options::config`] loads rules from a file. `examples/xtask.rs` uses them all.
+//!
 //! # Features
 //!
 //! - `cli` (default): the `digestry` command. It turns on `registry`.
+//! - `signatures` (default): signatures of files and images. Those of CASEs are verified without it.
 //! - `registry`: `docker://` targets, [`Options::online`] and mirrors. Without it no HTTP client is
 //!   compiled, and asking for any of those is an [`Error`].
 
@@ -28,15 +32,22 @@ mod checker;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod config;
+mod digests;
+mod error;
 mod options;
 mod outside;
+mod pin;
 mod pipeline;
 mod place;
 mod render;
 mod report;
+mod save;
 mod trust;
+mod waiver;
 
 pub use check::{check, check_reader};
+pub use digestry_canonical::Form;
 pub use digestry_digest::{Algorithm, Digest, Limit, Limits};
 pub use digestry_oci::{Level, Platform};
 pub use digestry_report::{
@@ -44,6 +55,9 @@ pub use digestry_report::{
     Signature, Signer, Status, TargetReport, Verdict,
 };
 pub use digestry_source::Progress;
-pub use options::{Error, Options};
+pub use digests::{canonical, hash_file};
+pub use error::Error;
+pub use options::Options;
+pub use pin::{Pin, Pinned, pin};
 pub use render::Format;
 pub use report::{NotPassed, Report};

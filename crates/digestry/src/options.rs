@@ -6,7 +6,7 @@ use std::{
 
 use digestry_digest::{Digest, Limits};
 use digestry_oci::{Level, Platform, Scope};
-use digestry_report::{CannotAllow, Code, Finding, Kind, Policy, Requirement};
+use digestry_report::{CannotAllow, Code, Kind, Policy, Requirement};
 use digestry_source::{Context, Plan, Progress, Reach};
 use serde::{Serialize, Serializer};
 
@@ -35,6 +35,32 @@ pub struct Options {
     pub(crate) no_skip: bool,
     pub(crate) ignore_missing: bool,
     pub(crate) follow_links: bool,
+    pub(crate) insecure: bool,
+    pub(crate) lint: bool,
+    #[serde(rename = "mirror_map", serialize_with = "as_text")]
+    pub(crate) mirror_maps: Vec<PathBuf>,
+    pub(crate) lookaside: Option<String>,
+    #[serde(serialize_with = "as_optional_text")]
+    pub(crate) journal: Option<PathBuf>,
+    #[serde(rename = "max_age_seconds", serialize_with = "as_seconds")]
+    pub(crate) max_age: Option<Duration>,
+    /// Each configuration file, with the keys that it set.
+    #[serde(rename = "config")]
+    pub(crate) configs: Vec<crate::config::Loaded>,
+    #[serde(skip)]
+    pub(crate) waivers: Vec<crate::waiver::Waiver>,
+    #[serde(skip)]
+    pub(crate) output: crate::config::Output,
+    /// Whether to draft waivers, which may mean hashing files that no claim covers.
+    #[serde(skip)]
+    pub(crate) drafts_waivers: bool,
+    /// Whether to record the digest of every file, also of those that no claim covers.
+    #[serde(skip)]
+    pub(crate) is_for_diff: bool,
+    /// Whether somebody watches the count of progress.
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "registry"), allow(dead_code))]
+    pub(crate) is_watched: bool,
     #[serde(serialize_with = "as_optional_text")]
     pub(crate) signature: Option<PathBuf>,
     /// The files that the run will write.
@@ -51,13 +77,21 @@ pub struct Options {
     #[serde(skip)]
     pub(crate) timeout: Option<Duration>,
     #[serde(skip)]
-    jobs: Option<NonZero<usize>>,
+    pub(crate) jobs: Option<NonZero<usize>>,
     #[serde(skip)]
-    progress: Progress,
+    pub(crate) progress: Progress,
 }
 
 fn as_text<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+}
+
+pub(crate) fn path_as_text<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    path.to_string_lossy().serialize(serializer)
+}
+
+fn as_seconds<S: Serializer>(age: &Option<Duration>, serializer: S) -> Result<S::Ok, S::Error> {
+    age.map(|age| age.as_secs()).serialize(serializer)
 }
 
 fn as_optional_text<S: Serializer>(
@@ -110,6 +144,24 @@ impl Options {
         self
     }
 
+    /// Reads images where a mapping file, a cluster's mirror rules or a registries.conf says they are.
+    pub fn mirror_map(mut self, path: impl AsRef<Path>) -> Self {
+        self.mirror_maps.push(path.as_ref().into());
+        self
+    }
+
+    /// Checks a bundle that is not published yet, and so needs neither digests nor a canonical form.
+    pub fn lint(mut self, lint: bool) -> Self {
+        self.lint = lint;
+        self
+    }
+
+    /// Names the only signature to use for the one target.
+    pub fn signature(mut self, path: impl AsRef<Path>) -> Self {
+        self.signature = Some(path.as_ref().into());
+        self
+    }
+
     /// Reads only this platform of an index.
     pub fn platform(mut self, platform: Platform) -> Self {
         self.scope.platform = Some(platform);
@@ -140,7 +192,7 @@ impl Options {
         self
     }
 
-    /// Requires CASEs to be signed by this key or another that is given: a PEM file, or `sha256:HEX`.
+    /// Requires a signature by this key or another that is given: a file with public keys, or `sha256:HEX`.
     pub fn key(mut self, file_or_fingerprint: impl AsRef<Path>) -> Self {
         self.keys.push(file_or_fingerprint.as_ref().into());
         self
@@ -203,13 +255,16 @@ impl Options {
 
     /// Counts the bytes read in `progress`, of which another thread may watch a clone.
     pub fn progress(mut self, progress: Progress) -> Self {
-        self.progress = progress;
+        (self.progress, self.is_watched) = (progress, true);
         self
     }
 
     /// Whether the claims of documents may be settled over the network.
     pub(crate) fn names_registries(&self) -> bool {
-        self.online || !self.mirrors.is_empty() || !self.relocation_maps.is_empty()
+        self.online
+            || !self.mirrors.is_empty()
+            || !self.relocation_maps.is_empty()
+            || !self.mirror_maps.is_empty()
     }
 
     pub(crate) fn context(&self) -> Context {
@@ -219,10 +274,12 @@ impl Options {
     /// The files and folders that the options name.
     #[cfg(feature = "cli")]
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.with, &self.keys, &self.relocation_maps, &self.ca_files]
+        [&self.with, &self.keys, &self.relocation_maps, &self.mirror_maps, &self.ca_files]
             .into_iter()
             .flatten()
             .chain(&self.signature)
+            .chain(&self.journal)
+            .chain(self.configs.iter().map(|config| &config.path))
     }
 
     pub(crate) fn reach(&self) -> Reach {
@@ -232,29 +289,5 @@ impl Options {
     /// What to compute in the first reading of a file.
     pub(crate) fn plan(&self) -> Plan {
         Plan::default().checking(&self.expect).unpacking(self.scope.level == Level::Full)
-    }
-}
-
-/// Options that cannot be used, so that nothing was checked. What is wrong with a target is in its report.
-#[derive(Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-impl Error {
-    pub(crate) fn new(message: impl ToString) -> Self {
-        Self(message.to_string())
-    }
-
-    /// The file that a flag names cannot be used.
-    pub(crate) fn in_file(flag: &str, path: &Path, finding: &Finding) -> Self {
-        let line = finding.location().map(|place| format!(":{}", place.line())).unwrap_or_default();
-        Self(format!("{flag} {}{line}: {}", path.display(), finding.message()))
-    }
-}
-
-/// `main` prints the error of a `?` this way.
-impl std::fmt::Debug for Error {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.0)
     }
 }

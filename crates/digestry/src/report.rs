@@ -16,6 +16,9 @@ pub struct Report {
     pub(crate) options: Options,
     pub(crate) ledgers: Vec<Ledger>,
     pub(crate) started: Timestamp,
+    /// The lines with which `oc image mirror` would copy the absent and damaged images again.
+    pub(crate) repairs: Vec<String>,
+    pub(crate) drafts: Vec<crate::waiver::Draft>,
     /// The files that the run was to write, and that are a part of what it checked.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) contested: Vec<PathBuf>,
@@ -52,6 +55,8 @@ impl Report {
             options: options.clone(),
             ledgers: Vec::new(),
             started,
+            repairs: Vec::new(),
+            drafts: Vec::new(),
             contested: Vec::new(),
         }
     }
@@ -61,9 +66,13 @@ impl Report {
         self.targets.iter().any(|target| target.has(digestry_report::Code::Interrupted))
     }
 
-    /// The worst verdict of any target.
+    /// The worst verdict of any target that is not waived.
     pub fn verdict(&self) -> Verdict {
-        self.targets.iter().map(TargetReport::verdict).max().unwrap_or(Verdict::Inconclusive)
+        self.targets
+            .iter()
+            .map(|target| if target.is_waived() { Verdict::Pass } else { target.verdict() })
+            .max()
+            .unwrap_or(Verdict::Inconclusive)
     }
 
     /// The targets in the order given, those of a folder by path, and then the dependencies that were audited.
@@ -74,7 +83,8 @@ impl Report {
     /// Turns any verdict but pass into an error.
     pub fn ensure_pass(&self) -> Result<(), NotPassed> {
         let verdict = self.verdict();
-        let named = self.targets.iter().filter(|target| target.verdict() == verdict);
+        let named =
+            self.targets.iter().filter(|target| target.verdict() == verdict && !target.is_waived());
         let targets = named.map(|target| render::escape(target.target())).collect();
         if verdict == Verdict::Pass { Ok(()) } else { Err(NotPassed { verdict, targets }) }
     }
@@ -82,6 +92,19 @@ impl Report {
     /// The report as the command would write it to a file.
     pub fn render(&self, format: Format) -> String {
         render::render(self, format, &Style::default())
+    }
+
+    pub(crate) fn waived_targets(&self) -> usize {
+        self.targets.iter().filter(|target| target.is_waived()).count()
+    }
+
+    /// The number of claims that were taken from a journal.
+    pub(crate) fn recalled_claims(&self) -> usize {
+        self.targets
+            .iter()
+            .flat_map(TargetReport::claims)
+            .filter(|claim| claim.journal().is_some())
+            .count()
     }
 
     /// The number of claims with each status.

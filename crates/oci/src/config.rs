@@ -27,7 +27,7 @@ impl Config {
             Some(rootfs) => {
                 Some(rootfs.list("diff_ids")?.iter().map(|id| digest_at(&document, id)).collect())
             }
-            None => platform.as_ref().map(|_| Vec::new()),
+            None => None,
         };
         let is_empty = document.value().as_object().is_some_and(|members| members.is_empty());
         Ok(Self { diff_ids, platform, is_empty })

@@ -37,6 +37,21 @@ pub(crate) struct Visited {
     /// What its config says it runs on.
     pub(crate) platform: Option<Platform>,
     pub(crate) layer_bytes: u64,
+    /// What the manifest or index says it is about.
+    pub(crate) subject: Option<Digest>,
+    pub(crate) payload: Payload,
+}
+
+/// What the layers of a manifest are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Payload {
+    /// This is an index, or was not read.
+    Unknown,
+    /// A runtime could start it.
+    Runnable,
+    /// Each layer is labelled as a signature or an attestation.
+    Envelopes,
+    Artifact,
 }
 
 impl Visited {
@@ -51,6 +66,8 @@ impl Visited {
             is_plain_image: false,
             platform: None,
             layer_bytes: 0,
+            subject: None,
+            payload: Payload::Unknown,
         }
     }
 }
@@ -77,6 +94,12 @@ impl Graph {
             Some(visited) => !visited.is_node && visited.status == Status::Verified,
             None => self.named.contains(digest),
         }
+    }
+
+    /// Whether a digest is that of an index entry which `--platform` left out.
+    #[doc(hidden)]
+    pub fn is_left_out(&self, digest: &Digest) -> bool {
+        self.status(digest) == Some(Status::Skipped)
     }
 
     /// Whether a limit stopped the walk, which leaves the graph empty.
@@ -133,7 +156,8 @@ impl Graph {
     }
 
     /// An index, and every manifest and index below it.
-    pub(crate) fn below<'a>(&'a self, root: &'a Digest) -> HashSet<&'a Digest> {
+    #[doc(hidden)]
+    pub fn below<'a>(&'a self, root: &'a Digest) -> HashSet<&'a Digest> {
         let (mut found, mut waiting) = (HashSet::new(), vec![root]);
         while let Some(digest) = waiting.pop() {
             if found.insert(digest) {

@@ -17,7 +17,18 @@ pub struct Image {
     root: Option<Digest>,
     source: String,
     pub(crate) report: TargetReport,
-    pub(crate) graph: Graph,
+    pub(crate) graph: Arc<Graph>,
+    pub(crate) store: Holder,
+}
+
+/// Where an image was read, for what is attached to it there.
+#[derive(Clone, Default)]
+pub(crate) struct Holder(pub(crate) Option<Arc<dyn Store + Send>>);
+
+impl std::fmt::Debug for Holder {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Holder")
+    }
 }
 
 impl Image {
@@ -40,13 +51,17 @@ impl Image {
         scope: &Scope,
         context: &Context,
     ) -> Self {
-        let digest = match Self::digest_of(body.content(), Algorithm::Sha256, context) {
+        Self::walk_body(&Walk { store, scope, context, absence: Absence::Fails }, source, body)
+    }
+
+    pub(crate) fn walk_body(walk: &Walk<'_>, source: &str, body: &Served<Arc<Vec<u8>>>) -> Self {
+        let digest = match Self::digest_of(body.content(), Algorithm::Sha256, walk.context) {
             Ok(digest) => digest,
             Err(finding) => return Self::unread(source, finding.renamed("")),
         };
         let mut image = Self::empty(source, Some(digest.clone()));
-        let walk = Walk { store, scope, context, absence: Absence::Fails };
-        image.graph = walk.run(&Start::Body("", &digest, body), &mut image.report);
+
+        image.graph = walk.run(&Start::Body("", &digest, body), &mut image.report).into();
         image
     }
 
@@ -71,13 +86,14 @@ impl Image {
             root,
             source: source.to_owned(),
             report: TargetReport::new(source, Kind::Oci),
-            graph: Graph::default(),
+            graph: Arc::default(),
+            store: Holder::default(),
         }
     }
 
     pub(crate) fn walk(walk: &Walk<'_>, source: &str, digest: &Digest) -> Self {
         let mut image = Self::empty(source, Some(digest.clone()));
-        image.graph = walk.run(&Start::Image("", digest), &mut image.report);
+        image.graph = walk.run(&Start::Image("", digest), &mut image.report).into();
         let leads_nowhere = image.report.findings().first().is_some_and(|first| {
             first.subject() == Some("") && (is_absent(first) || first.code() == Code::NotAnImage)
         });
@@ -108,6 +124,29 @@ impl Image {
         }
         let body = identity("manifest", read()?.content(), context.limits()).ok()?;
         (digest_of(&body, own) == *root).then(|| digest_of(&body, algorithm))
+    }
+
+    /// Says which store the image was read from.
+    #[doc(hidden)]
+    pub fn held_by(self, store: Arc<dyn Store + Send>) -> Self {
+        Self { store: Holder(Some(store)), ..self }
+    }
+
+    /// The image as the top of its store, if its root was read.
+    #[doc(hidden)]
+    pub fn listed(&self, name: &str, tag: Option<&str>) -> Option<crate::Listed> {
+        Some(crate::Listed {
+            name: name.into(),
+            tag: tag.map(Into::into),
+            digest: self.root.clone()?,
+            graph: self.graph.clone(),
+            store: self.store.0.clone()?,
+        })
+    }
+
+    /// When the oldest of its parts was read, if any was taken from a journal.
+    pub(crate) fn recalled(&self) -> Option<&str> {
+        self.report.claims().iter().filter_map(Claim::journal).min()
     }
 
     /// Where the image was read.
@@ -148,21 +187,29 @@ impl Image {
 
     /// Adds every claim and finding to a report, below the name of the image.
     pub fn report_into(&self, name: &str, report: &mut TargetReport) {
-        for claim in self.report.claims() {
-            let mut renamed = claim.clone().renamed(continued(name, claim.subject()));
-            if claim.status() != Status::Skipped {
-                renamed = renamed.read_from(&self.source);
-            }
-            report.record(renamed, claim.status());
-        }
-        let rename = |found: &Finding| {
-            found.clone().renamed(continued(name, found.subject().unwrap_or_default()))
-        };
-        report.extend(self.findings().iter().map(rename));
+        self.report_parts(name, Some(&self.source), report);
         if let Some(root) = self.root.clone().filter(|_| self.is_rooted()) {
             report.set_digest(DigestKind::Root, root);
         }
         crate::layout::require_an_image(&self.graph, report);
+    }
+
+    /// As `report_into`, for one of the many images of a target.
+    #[doc(hidden)]
+    pub fn report_parts(&self, name: &str, source: Option<&str>, report: &mut TargetReport) {
+        for claim in self.report.claims() {
+            let renamed = claim.clone().renamed(continued(name, claim.subject()));
+            report.record(
+                source
+                    .filter(|_| claim.status() != Status::Skipped)
+                    .into_iter()
+                    .fold(renamed, Claim::read_from),
+                claim.status(),
+            );
+        }
+        report.extend(self.findings().iter().map(|found| {
+            found.clone().renamed(continued(name, found.subject().unwrap_or_default()))
+        }));
     }
 }
 

@@ -14,17 +14,17 @@ pub(crate) fn diff_id_claim(layer: &str, diff_id: &Digest) -> Claim {
 pub(crate) fn settle_diff_id(
     layer: &str,
     diff_id: &Digest,
-    scan: &Scan,
+    (scan, recalled): (&Scan, Option<&str>),
     unpack: bool,
     report: &mut TargetReport,
 ) -> Status {
-    let claim = diff_id_claim(layer, diff_id);
+    let claim = diff_id_claim(layer, diff_id).recalled(recalled);
     let is_free = scan.compression() == digestry_source::Compression::None;
     let Some(unpacked) = scan.unpacked().filter(|_| unpack || is_free) else {
         return report.skip(claim, BY_LEVEL);
     };
     report.settle(claim, &Expected::from(diff_id.clone()), unpacked, |finding| {
-        let message = "uncompressed, it does not have the diff ID that the config records";
+        let message = "the uncompressed layer does not have the diff ID that the config records";
         let is_mismatch = finding.code() == Code::DigestMismatch;
         if is_mismatch { Finding::new(Code::DiffIdMismatch, message) } else { finding }.about(layer)
     })

@@ -12,6 +12,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod attached;
 mod config;
 mod descriptor;
 mod fields;
@@ -28,6 +29,7 @@ mod reference;
 mod schema1;
 mod scope;
 mod store;
+mod stores;
 mod walk;
 
 pub use descriptor::Descriptor;
@@ -41,7 +43,18 @@ pub use reference::{Reference, ReferenceError};
 pub use scope::{Level, Platform, PlatformError, Scope};
 pub use store::{Role, Served, Store};
 #[doc(hidden)]
-pub use {image::image_id, layout::is_damaged_layout, scope::BY_PLATFORM};
+pub use {
+    attached::{
+        Checked, Envelope, Listed, Standing, envelopes_in, holds_only_envelopes, index_entries,
+        read_manifest,
+    },
+    image::image_id,
+    layout::{LinkNames, inspect_layout, is_damaged_layout, store::layout_store},
+    media_type::EnvelopeForm,
+    scope::BY_PLATFORM,
+    store::registry_remedy,
+    stores::{Stored, part_of_set},
+};
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.
 pub use {digestry_digest as digest, digestry_report as report, digestry_source as source};

@@ -7,8 +7,56 @@ pub(crate) enum Label {
     Index(Family),
     Manifest(Family),
     ImageConfig,
-    Layer { compression: Compression, foreign: bool },
+    Layer {
+        compression: Compression,
+        foreign: bool,
+    },
+    /// The record of a BuildKit cache, whose index lists layers directly.
+    CacheConfig,
+    /// A signature or an attestation.
+    Envelope(EnvelopeForm),
     Opaque,
+}
+
+/// How a signature or an attestation of an image is packed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum EnvelopeForm {
+    /// cosign's payload, whose signature is in an annotation.
+    Cosign,
+    /// A Sigstore bundle.
+    Sigstore,
+    /// A DSSE envelope, as `cosign attest` attaches it.
+    Dsse,
+    /// Notation's JWS.
+    Jws,
+    /// Notation's COSE.
+    Cose,
+    /// A `signature-N` file of Podman and skopeo.
+    Simple,
+}
+
+impl EnvelopeForm {
+    fn of(media_type: &str) -> Option<Self> {
+        Some(match media_type.strip_prefix("application/")? {
+            "vnd.dev.cosign.simplesigning.v1+json" => Self::Cosign,
+            "vnd.dsse.envelope.v1+json" => Self::Dsse,
+            "jose+json" => Self::Jws,
+            "cose" => Self::Cose,
+            other if other.starts_with("vnd.dev.sigstore.bundle") => Self::Sigstore,
+            _ => return None,
+        })
+    }
+
+    /// The name of the scheme in reports.
+    pub fn scheme(self) -> &'static str {
+        match self {
+            Self::Cosign => "cosign",
+            Self::Sigstore => "sigstore-bundle",
+            Self::Dsse => "attestation",
+            Self::Jws | Self::Cose => "notation",
+            Self::Simple => "simple-signing",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,7 +76,10 @@ impl Label {
             | "docker.distribution.manifest.v1+json"
             | "docker.distribution.manifest.v1+prettyjws" => Self::Manifest(Docker),
             "oci.image.config.v1+json" | "docker.container.image.v1+json" => Self::ImageConfig,
-            other => Self::layer(other).unwrap_or(Self::Opaque),
+            "buildkit.cacheconfig.v0" => Self::CacheConfig,
+            other => Self::layer(other)
+                .or(EnvelopeForm::of(media_type).map(Self::Envelope))
+                .unwrap_or(Self::Opaque),
         }
     }
 

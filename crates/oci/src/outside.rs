@@ -20,6 +20,16 @@ pub trait Outside: Sync {
     fn files(&self, _name: &str, _plan: &Plan) -> Vec<(String, Result<Measurement, Finding>)> {
         Vec::new()
     }
+
+    /// Hears of an image that is about to be wanted, for the count of progress.
+    #[doc(hidden)]
+    fn announce(&self, _wanted: &Wanted) {}
+
+    /// The threads on which to look images up, if that is mostly waiting.
+    #[doc(hidden)]
+    fn waiting_context(&self) -> Option<&Context> {
+        None
+    }
 }
 
 /// What the check of a bundle or CASE takes besides its target.
@@ -33,12 +43,15 @@ pub struct Request<'a> {
     pub outside: &'a dyn Outside,
     /// A digest that must cover the target.
     pub expect: Option<Digest>,
+    /// Whether a bundle is not published yet, so that it needs neither digests nor a canonical form.
+    #[doc(hidden)]
+    pub lint: bool,
 }
 
 impl<'a> Request<'a> {
     /// A full check with no sources, in which every outside claim stays unchecked.
     pub fn new(context: &'a Context) -> Self {
-        Self { context, scope: Scope::default(), outside: &NoSources, expect: None }
+        Self { context, scope: Scope::default(), outside: &NoSources, expect: None, lint: false }
     }
 }
 
@@ -132,6 +145,8 @@ impl WantedImages {
         let mut seen = HashSet::new();
         let wanted: Vec<_> =
             wanted.into_iter().filter(|wanted| seen.insert(wanted.clone())).collect();
+        let context = outside.waiting_context().unwrap_or(context);
+        context.map(&wanted, |wanted| outside.announce(wanted));
         let lookups = context.map(&wanted, |wanted| outside.image(wanted));
         let hosts: Vec<_> = lookups
             .iter()
@@ -164,7 +179,10 @@ impl WantedImages {
         let Lookup::Found(Found { image, remark }) = self.lookup(wanted).clone() else {
             return report.leave_unchecked(claim, self.lookup(wanted).reason());
         };
-        let (name, claim) = (claim.subject().to_owned(), claim.read_from(image.source()));
+        let (name, claim) = (
+            claim.subject().to_owned(),
+            claim.read_from(image.source()).recalled(image.recalled()),
+        );
         report.extend(remark.map(|remark| remark.about(&name).at(place())));
         if self.reported.insert(Arc::as_ptr(&image).addr()) {
             report_parts(&image, &name, &place, report);
@@ -173,7 +191,7 @@ impl WantedImages {
             (wanted, image.root(), image.status())
             && image.is_rooted()
         {
-            let message = "its tag does not lead to an image with this manifest digest or image ID";
+            let message = "the tag does not lead to an image with this manifest digest or image ID";
             return match image.graph.vouched_for(root, recorded) {
                 Some(Status::Verified) => report.accept(claim.finding(recorded)),
                 _ if image.graph.has_gaps => report.skip(claim, BY_PLATFORM),

@@ -14,6 +14,14 @@ pub enum Level {
     Blobs,
     /// Indexes, manifests and configs, and no layer.
     Manifests,
+    /// As `Manifests`, and each layer must be there with the right size.
+    Present,
+}
+
+impl Level {
+    pub(crate) fn reads_layers(self) -> bool {
+        matches!(self, Self::Full | Self::Blobs)
+    }
 }
 
 /// How much of each image to check. What it leaves out is reported as skipped.
@@ -30,7 +38,7 @@ impl Scope {
     /// Why not every blob is read, if that is so.
     pub(crate) fn narrowing(&self) -> Option<&'static str> {
         match self.level {
-            Level::Manifests => Some(BY_LEVEL),
+            Level::Manifests | Level::Present => Some(BY_LEVEL),
             _ => self.platform.as_ref().map(|_| BY_PLATFORM),
         }
     }
@@ -40,6 +48,7 @@ impl Scope {
     }
 }
 
+pub(crate) const ONLY_PRESENT: &str = "present, and not read at --level present";
 pub(crate) const BY_LEVEL: &str = "left out by --level";
 /// The reason of a claim that is for another platform than the one asked for.
 pub const BY_PLATFORM: &str = "left out by --platform";

@@ -1,8 +1,10 @@
 use std::sync::Arc;
 
-use digestry_digest::Expected;
+use digestry_digest::{Digest, Expected};
 use digestry_report::{Code, Finding};
 use digestry_source::{Plan, Scan};
+
+use crate::Envelope;
 
 /// Content by digest. A store is not trusted: the walk checks all that it returns.
 ///
@@ -17,6 +19,24 @@ pub trait Store: Sync {
 
     /// Hears of a blob that is about to be scanned, for the count of progress.
     fn announce(&self, _wanted: &Expected) {}
+
+    /// The size of a blob, which a store should learn without reading it.
+    #[doc(hidden)]
+    fn size(&self, wanted: &Expected) -> Result<u64, Finding> {
+        Ok(self.scan(wanted, &Plan::default())?.content.raw().size())
+    }
+
+    /// How to replace a damaged blob, where copying it again is not enough.
+    #[doc(hidden)]
+    fn remedy(&self, _damaged: &Digest) -> Option<String> {
+        None
+    }
+
+    /// The signatures and attestations that may be for an image. Nothing in them is believed yet.
+    #[doc(hidden)]
+    fn envelopes(&self, _image: &Digest) -> Result<Vec<Envelope>, Finding> {
+        Ok(Vec::new())
+    }
 }
 
 /// What a document is wanted as. Registries keep manifests apart from blobs.
@@ -36,12 +56,13 @@ pub struct Served<T> {
     pub(crate) digests: Vec<String>,
     pub(crate) media_type: Option<String>,
     pub(crate) is_cut: bool,
+    pub(crate) journal: Option<String>,
 }
 
 impl<T> Served<T> {
     /// Content with no remarks.
     pub fn new(content: T) -> Self {
-        Self { content, digests: Vec::new(), media_type: None, is_cut: false }
+        Self { content, digests: Vec::new(), media_type: None, is_cut: false, journal: None }
     }
 
     /// Adds the digests and media type that the store gave. They are checked as second claims.
@@ -56,6 +77,13 @@ impl<T> Served<T> {
         self
     }
 
+    /// Says that the content was not read now, but by an earlier run at this time.
+    #[doc(hidden)]
+    pub fn recalled(mut self, time: String) -> Self {
+        self.journal = Some(time);
+        self
+    }
+
     /// Whether the store stopped before the end of the content.
     pub fn is_cut(&self) -> bool {
         self.is_cut
@@ -67,8 +95,51 @@ impl<T> Served<T> {
     }
 
     pub(crate) fn map<U>(self, change: impl FnOnce(T) -> U) -> Served<U> {
-        let Self { content, digests, media_type, is_cut } = self;
-        Served { content: change(content), digests, media_type, is_cut }
+        let Self { content, digests, media_type, is_cut, journal } = self;
+        Served { content: change(content), digests, media_type, is_cut, journal }
+    }
+}
+
+/// How to replace a blob in a registry's storage.
+pub fn registry_remedy(damaged: &Digest) -> String {
+    let (algorithm, hex) = (damaged.algorithm_name(), damaged.encoded());
+    format!(
+        "A registry skips a blob that it believes it has, so copying again changes nothing. First delete the folder docker/registry/v2/blobs/{algorithm}/{}/{hex} from the registry's storage and restart the registry. Then copy the image again, with `oc image mirror --force` if you use oc.",
+        hex.get(..2).unwrap_or_default()
+    )
+}
+
+impl Served<Arc<Scan>> {
+    /// Whether every digest that the store gave for the content is one that it has.
+    #[doc(hidden)]
+    pub fn is_consistent(&self) -> bool {
+        let holds = |digest: Digest| {
+            digest.algorithm().is_err() || Expected::from(digest).check(self.content.raw()).is_ok()
+        };
+        self.digests.iter().all(|text| Digest::parse_relaxed(text).is_ok_and(holds))
+    }
+}
+
+/// Reads from a second store what the first one lacks.
+pub(crate) struct WithFallback<'a>(pub(crate) &'a dyn Store, pub(crate) &'a dyn Store);
+
+impl WithFallback<'_> {
+    fn either<T>(&self, read: impl Fn(&dyn Store) -> Result<T, Finding>) -> Result<T, Finding> {
+        read(self.0).or_else(|why| if is_absent(&why) { read(self.1) } else { Err(why) })
+    }
+}
+
+impl Store for WithFallback<'_> {
+    fn document(&self, wanted: &Expected, role: Role) -> Result<Served<Arc<Vec<u8>>>, Finding> {
+        self.either(|store| store.document(wanted, role))
+    }
+
+    fn scan(&self, wanted: &Expected, plan: &Plan) -> Result<Served<Arc<Scan>>, Finding> {
+        self.either(|store| store.scan(wanted, plan))
+    }
+
+    fn size(&self, wanted: &Expected) -> Result<u64, Finding> {
+        self.either(|store| store.size(wanted))
     }
 }
 

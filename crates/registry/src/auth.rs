@@ -1,6 +1,9 @@
 //! Sends a repository's requests, logging in when the registry asks and again when a token runs out.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, atomic::Ordering::Relaxed};
+use std::sync::{
+    Arc, Mutex, MutexGuard, OnceLock, PoisonError,
+    atomic::{AtomicU32, Ordering::Relaxed},
+};
 
 use digestry_report::{Code, Finding};
 use ureq::http::Method;
@@ -10,15 +13,36 @@ use crate::{
     challenge::Challenge,
     helper,
     host::{Host, describe, unreachable},
-    logins::{Login, helper_timeout},
-    transport::{Request, Response, may_lead_to},
+    login::Login,
+    logins::{Saved, helper_timeout},
+    transport::{Request, Response, authority, may_lead_to},
 };
+
+/// After this many requests that failed for good, the rest of a repository is not asked for.
+const MOST_FAILURES: u32 = 3;
 
 pub(crate) struct Access {
     pub(crate) host: Arc<Host>,
-    path: String,
-    login: OnceLock<helper::Answer>,
+    pub(crate) path: String,
+    scope: String,
+    saved: OnceLock<Saved>,
+    /// Held while logging in.
     authorization: Mutex<Option<Arc<str>>>,
+    failures: AtomicU32,
+    given_up: OnceLock<Finding>,
+}
+
+/// What came of one login.
+enum Attempt {
+    Served(Response, String),
+    /// The password or token is wrong, and must not be sent to this host again.
+    Wrong(String),
+    /// The login may be right, but not for this repository.
+    Denied(String),
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Access {
@@ -26,24 +50,29 @@ impl Access {
         Self {
             host,
             path: path.to_owned(),
-            login: OnceLock::new(),
+            scope: format!("repository:{path}:pull"),
+            saved: OnceLock::new(),
             authorization: Mutex::new(None),
+            failures: 0.into(),
+            given_up: OnceLock::new(),
         }
     }
 
-    /// Requests `manifests/…` or `blobs/…`. The response is neither a refusal nor a passing error.
+    pub(crate) fn with_scope(self, scope: &str) -> Self {
+        Self { scope: scope.into(), ..self }
+    }
+
+    /// Requests `manifests/…`, `blobs/…` or an absolute path. The response is neither a refusal nor a passing error.
     pub(crate) fn send(&self, resource: &str, request: &Request<'_>) -> Result<Response, Finding> {
-        /// A new token may be spent by other threads' requests, or run out, before this one uses it.
-        const MOST_RENEWALS: usize = 2;
-        const MOST_ROUNDS: usize = 16;
-        let (path, mut renewals) = (format!("{}/{resource}", self.path), 0);
-        for _ in 0..MOST_ROUNDS {
-            let used = self.current();
-            let response = self
-                .host
-                .send(&path, &Request { authorization: used.as_deref(), ..request.clone() })?;
+        let path = if resource.starts_with('/') {
+            resource.to_owned()
+        } else {
+            format!("{}/{resource}", self.path)
+        };
+        let mut used = lock(&self.authorization).clone();
+        loop {
+            let response = self.send_with(used.as_deref(), &path, request)?;
             if !matches!(response.status(), 401 | 403) {
-                self.host.has_accepted_login.fetch_or(used.is_some(), Relaxed);
                 return Ok(response);
             }
             let offers: Vec<_> = response
@@ -51,79 +80,151 @@ impl Access {
                 .headers()
                 .get_all("www-authenticate")
                 .iter()
-                .filter_map(|v| v.to_str().ok())
+                .filter_map(|value| value.to_str().ok())
                 .collect();
-            let challenge = Challenge::parse(&offers.join(", "))
-                .filter(|_| response.status() == 401 && response.is_from_origin);
-            let answer = describe(response);
-            let Some(challenge) = challenge.filter(|_| renewals < MOST_RENEWALS) else {
-                return Err(self.refused(&answer));
-            };
-
-            let _alone = self.host.logging_in.lock().unwrap_or_else(PoisonError::into_inner);
-            if self.current().map(|now| Arc::as_ptr(&now)) == used.as_ref().map(Arc::as_ptr) {
-                renewals += 1;
-                let fresh = self.answer(&challenge, used.as_deref(), &answer)?;
-                *self.authorization.lock().unwrap_or_else(PoisonError::into_inner) =
-                    Some(fresh.into());
+            let (challenge, answer) = (
+                Challenge::parse(&offers.join(", ")).filter(|_| response.status() == 401),
+                describe(response),
+            );
+            let challenge = challenge.ok_or_else(|| self.refused(&answer))?;
+            let mut current = lock(&self.authorization);
+            if current.as_ref().map(Arc::as_ptr) == used.as_ref().map(Arc::as_ptr) {
+                let (response, authorization) =
+                    self.log_in(&challenge, answer, &|authorization| {
+                        self.send_with(Some(authorization), &path, request)
+                    })?;
+                *current = Some(authorization.into());
+                return Ok(response);
             }
+            // Another thread has logged in meanwhile.
+            used = current.clone();
         }
-        Err(self.refused("401 Unauthorized"))
     }
 
-    fn current(&self) -> Option<Arc<str>> {
-        self.authorization.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    fn send_with(
+        &self,
+        authorization: Option<&str>,
+        path: &str,
+        request: &Request<'_>,
+    ) -> Result<Response, Finding> {
+        self.given_up.get().cloned().map_or(Ok(()), Err)?;
+        let response = self
+            .host
+            .send(path, &Request { authorization, ..request.clone() })
+            .inspect_err(|why| {
+                if self.failures.fetch_add(1, Relaxed) + 1 >= MOST_FAILURES {
+                    _ = self.given_up.set(why.clone());
+                }
+            })?;
+        if matches!(response.status(), 401 | 403) && !response.is_from_origin {
+            let store = authority(&response.url);
+            let finding = unreachable(format!(
+                "the registry redirects to the object store {store}, which answers {}",
+                describe(response)
+            ))
+            .about(&store);
+            return Err(finding.with_help("The registry accepted the request. Ask its operator to check the store's access policy, and check that a proxy or firewall lets the store through."));
+        }
+        Ok(response)
     }
 
-    fn login(&self) -> &helper::Answer {
+    fn saved(&self) -> &Saved {
         let shared = &self.host.shared;
         let ask = |helper: &str, server: &str| {
-            let ask = || helper::ask(helper, server, helper_timeout(shared.settings.timeout));
-            shared.helper_answers.get((helper.to_owned(), server.to_owned()), ask)
+            shared.helper_answers.get((helper.to_owned(), server.to_owned()), || {
+                helper::ask(helper, server, helper_timeout(shared.settings.timeout))
+            })
         };
-        self.login.get_or_init(|| shared.settings.logins.find(&self.host.name, &self.path, &ask))
+        self.saved.get_or_init(|| shared.settings.logins.find(&self.host.name, &self.path, &ask))
     }
 
-    /// The `Authorization` that answers a challenge. `refusal` is what the registry said to `used`.
-    fn answer(
+    /// Tries each saved login in turn, and then none. Gives the response and the `Authorization` that got it.
+    fn log_in(
         &self,
         challenge: &Challenge,
-        used: Option<&str>,
-        refusal: &str,
-    ) -> Result<String, Finding> {
-        self.host.check()?;
-        let fixed = match (challenge, self.login().as_ref().ok().and_then(Option::as_ref)) {
-            (Challenge::Bearer { .. }, Some(Login::RegistryToken(token))) => {
-                Some(format!("Bearer {token}"))
+        mut answer: String,
+        send: &dyn Fn(&str) -> Result<Response, Finding>,
+    ) -> Result<(Response, String), Finding> {
+        for login in self.saved().logins.iter().map(Some).chain([None]) {
+            let mut untried = None;
+            if let Some(key) = login.map(Login::as_basic) {
+                let known = lock(&self.host.logins);
+                match known.get(&key) {
+                    // Registries lock accounts.
+                    Some(false) => continue,
+                    Some(true) => {}
+                    None => untried = Some((known, key)),
+                }
             }
-            (Challenge::Bearer { realm, service }, login) => {
-                return self.token(realm, service.as_deref(), login);
+            let attempt = self.attempt(challenge, login, send)?;
+            untried
+                .map(|(mut known, key)| known.insert(key, !matches!(attempt, Attempt::Wrong(_))));
+            match attempt {
+                Attempt::Served(response, authorization) => return Ok((response, authorization)),
+                Attempt::Wrong(refusal) | Attempt::Denied(refusal) if !refusal.is_empty() => {
+                    answer = refusal
+                }
+                _ => {}
             }
-            (Challenge::Basic, login) => login.map(Login::as_basic),
-        };
-        fixed
-            .filter(|fixed| Some(fixed.as_str()) != used)
-            .ok_or_else(|| self.refused_login(refusal))
+        }
+        Err(self.refused(&answer))
     }
 
+    fn attempt(
+        &self,
+        challenge: &Challenge,
+        login: Option<&Login>,
+        send: &dyn Fn(&str) -> Result<Response, Finding>,
+    ) -> Result<Attempt, Finding> {
+        let judge = |authorization: String| {
+            Ok::<_, Finding>(match send(&authorization)? {
+                response if response.status() == 401 => Attempt::Wrong(describe(response)),
+                response if response.status() == 403 => Attempt::Denied(describe(response)),
+                response => Attempt::Served(response, authorization),
+            })
+        };
+        let (realm, service, scope) = match (challenge, login) {
+            (Challenge::Basic, None) => return Ok(Attempt::Denied(String::new())),
+            (Challenge::Basic, Some(login)) => return judge(login.as_basic()),
+            (_, Some(Login::RegistryToken(token))) => return judge(format!("Bearer {token}")),
+            (Challenge::Bearer { realm, service, scope }, _) => (realm, service, scope),
+        };
+        // A challenge may name the repository otherwise than the path does, but must not talk the client into more than reading.
+        let named =
+            scope.as_deref().filter(|named| named.split(' ').all(|scope| scope.ends_with(":pull")));
+        let mut refusal = String::new();
+        // The second token also mends one that ran out before it was used.
+        for scope in [named.unwrap_or(&self.scope), &self.scope] {
+            match self.token(realm, service.as_deref(), scope, login)?.map(judge) {
+                Ok(attempt) => match attempt? {
+                    Attempt::Wrong(answer) | Attempt::Denied(answer) => refusal = answer,
+                    served => return Ok(served),
+                },
+                Err(Attempt::Denied(answer)) => refusal = answer,
+                Err(wrong) => return Ok(wrong),
+            }
+        }
+        Ok(Attempt::Denied(refusal))
+    }
+
+    /// The `Authorization` with a new token, or the login service's refusal.
     fn token(
         &self,
         realm: &str,
         service: Option<&str>,
+        scope: &str,
         login: Option<&Login>,
-    ) -> Result<String, Finding> {
+    ) -> Result<Result<String, Attempt>, Finding> {
         let is_safe = |realm: &Url| self.host.base().is_some_and(|base| may_lead_to(base, realm));
         let realm = Url::parse(realm).ok().filter(is_safe);
         let mut realm = realm.ok_or_else(|| {
-            self.host.give_up(unreachable("it asks for a login at a URL that is not HTTPS"))
+            self.host.give_up(unreachable("the server asks for a login at a URL that is not HTTPS"))
         })?;
-        let scope = format!("repository:{}:pull", self.path);
         let query: Vec<_> = service
             .map(|service| ("service", service))
             .into_iter()
-            .chain([("scope", scope.as_str())])
+            .chain(scope.split(' ').map(|scope| ("scope", scope)))
             .collect();
-
         let mut response = None;
         if let Some(Login::IdentityToken(token)) = login {
             let grant = [
@@ -143,16 +244,19 @@ impl Access {
         }
         realm.query_pairs_mut().extend_pairs(&query);
         let basic = login.map(Login::as_basic);
-        let get = || {
-            self.host
-                .send_to(&realm, &Request { authorization: basic.as_deref(), ..Request::default() })
-        };
-        let response = response.map_or_else(get, Ok)?;
+        let response = response.map_or_else(
+            || {
+                self.host.send_to(
+                    &realm,
+                    &Request { authorization: basic.as_deref(), ..Request::default() },
+                )
+            },
+            Ok,
+        )?;
         match response.status() {
             200 => {}
-            // Without a login, the refusal may concern this repository alone.
-            401 if login.is_some() => return Err(self.refused_login(&describe(response))),
-            400..=403 => return Err(self.refused(&describe(response))),
+            401 => return Ok(Err(Attempt::Wrong(describe(response)))),
+            400..=403 => return Ok(Err(Attempt::Denied(describe(response)))),
             _ => {
                 return Err(unreachable(format!(
                     "its login service answers {}",
@@ -166,25 +270,17 @@ impl Access {
             .iter()
             .find_map(|name| body.get(name)?.as_str().filter(|token| !token.is_empty()));
         token
-            .map(|token| format!("Bearer {token}"))
+            .map(|token| Ok(format!("Bearer {token}")))
             .ok_or_else(|| unreachable("its login service gave no token").about(&self.host.name))
     }
 
-    /// A login that has never worked is not sent again: registries lock accounts.
-    fn refused_login(&self, answer: &str) -> Finding {
-        if self.host.has_accepted_login.load(Relaxed) {
-            self.refused(answer)
-        } else {
-            self.host.give_up(self.refused(answer))
-        }
-    }
-
     fn refused(&self, answer: &str) -> Finding {
-        let host = &self.host.name;
-        let why = match self.login() {
-            Ok(Some(_)) => "with the saved login".to_owned(),
-            Ok(None) => "and no login is saved for it".to_owned(),
-            Err(trouble) => format!("and {trouble}"),
+        let (host, saved) = (&self.host.name, self.saved());
+        let why = match (saved.logins.len(), &saved.trouble) {
+            (0, None) => "and no login is saved for this registry".to_owned(),
+            (0, Some(trouble)) => format!("and {trouble}"),
+            (1, _) => "with the saved login".to_owned(),
+            (logins, _) => format!("with each of the {logins} saved logins"),
         };
         let help =
             format!("Check the name, and run `docker login {host}` or `podman login {host}`.");

@@ -3,14 +3,14 @@
 #[derive(Debug, PartialEq)]
 pub(crate) enum Challenge {
     Basic,
-    Bearer { realm: String, service: Option<String> },
+    Bearer { realm: String, service: Option<String>, scope: Option<String> },
 }
 
 impl Challenge {
     /// The challenge to answer, of all that a header offers: Bearer before Basic.
     pub(crate) fn parse(header: &str) -> Option<Self> {
         let (mut scheme, mut has_basic) = (String::new(), false);
-        let (mut realm, mut service) = (None, None);
+        let (mut realm, mut service, mut scope) = (None, None, None);
         for part in split_at_commas(header) {
             let mut part = part.trim();
             // A new challenge starts with a word that no `=` follows.
@@ -26,10 +26,15 @@ impl Challenge {
                 Some((name, value)) if name.trim().eq_ignore_ascii_case("service") => {
                     service = service.or(Some(unquote(value)))
                 }
+                Some((name, value)) if name.trim().eq_ignore_ascii_case("scope") => {
+                    scope = scope.or(Some(unquote(value)))
+                }
                 _ => {}
             }
         }
-        realm.map(|realm| Self::Bearer { realm, service }).or(has_basic.then_some(Self::Basic))
+        realm
+            .map(|realm| Self::Bearer { realm, service, scope })
+            .or(has_basic.then_some(Self::Basic))
     }
 }
 
@@ -60,7 +65,7 @@ pub fn fuzz_challenge(text: &str) {
     let header = format!("Bearer realm=\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
     assert_eq!(
         Challenge::parse(&header),
-        Some(Challenge::Bearer { realm: text.into(), service: None })
+        Some(Challenge::Bearer { realm: text.into(), service: None, scope: None })
     );
 }
 
@@ -70,15 +75,19 @@ mod tests {
 
     #[test]
     fn quoted_values_may_hold_commas_and_quotes() {
-        let bearer = |realm: &str, service: Option<&str>| {
-            Some(Challenge::Bearer { realm: realm.into(), service: service.map(Into::into) })
+        let bearer = |realm: &str| {
+            Some(Challenge::Bearer { realm: realm.into(), service: None, scope: None })
         };
         for (header, expected) in [
             (
                 r#"Bearer scope="repository:a:pull,push",realm="https://h/t?a=1,2", service=reg"#,
-                bearer("https://h/t?a=1,2", Some("reg")),
+                Some(Challenge::Bearer {
+                    realm: "https://h/t?a=1,2".into(),
+                    service: Some("reg".into()),
+                    scope: Some("repository:a:pull,push".into()),
+                }),
             ),
-            (r#"Basic realm="x, Bearer realm=y", bearer REALM = "a\"b""#, bearer("a\"b", None)),
+            (r#"Basic realm="x, Bearer realm=y", bearer REALM = "a\"b""#, bearer("a\"b")),
             (r#"Negotiate, Basic realm="Registry""#, Some(Challenge::Basic)),
             ("Bearer service=x", None),
             ("", None),

@@ -1,42 +1,18 @@
-use std::{
-    sync::{Arc, atomic::AtomicU64},
-    time::Duration,
-};
+use std::sync::{Arc, atomic::Ordering::Relaxed};
 
+use digestry_digest::Limit;
 use digestry_oci::Reference;
 use digestry_report::Finding;
 use digestry_source::{Context, Memo};
+use url::Url;
 
-use crate::{Logins, Repository, helper, host::Host, transport::Transport};
-
-/// How registries are reached.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Settings {
-    /// Speaks HTTP to every registry. Without it, only those on loopback may lack TLS.
-    pub plain_http: bool,
-    /// Certificates in PEM to trust beside the system's.
-    pub ca_certificates: Option<Vec<u8>>,
-    /// How long a registry may stay silent.
-    pub timeout: Duration,
-    /// Where saved logins are. By default there are none.
-    pub logins: Logins,
-    /// Whether to use the proxy that `HTTPS_PROXY`, `HTTP_PROXY`, `ALL_PROXY` and `NO_PROXY` name.
-    pub proxy_from_env: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        let timeout = Duration::from_secs(15);
-        Self {
-            plain_http: false,
-            ca_certificates: None,
-            timeout,
-            logins: Logins::default(),
-            proxy_from_env: false,
-        }
-    }
-}
+use crate::{
+    Repository, Settings,
+    auth::Access,
+    host::{Host, Shared, describe, unreachable},
+    listing,
+    transport::{Request, Transport, authority},
+};
 
 /// The connections, logins and results of one run.
 pub struct Client {
@@ -45,20 +21,10 @@ pub struct Client {
     repositories: Memo<String, Arc<Repository>>,
 }
 
-pub(crate) struct Shared {
-    pub(crate) settings: Settings,
-    pub(crate) transport: Transport,
-    pub(crate) context: Context,
-    /// The bytes of the documents that all repositories keep.
-    pub(crate) held: AtomicU64,
-    /// By helper and server, so that a helper is run once for all repositories.
-    pub(crate) helper_answers: Memo<(String, String), helper::Answer>,
-}
-
 impl Client {
     /// A client that has not connected to anything yet. It fails only for certificates that cannot be read.
     pub fn new(settings: Settings, context: &Context) -> Result<Self, Finding> {
-        let transport = Transport::new(&settings)?;
+        let transport = Transport::new(&settings, context.progress())?;
         let shared = Shared {
             settings,
             transport,
@@ -71,9 +37,47 @@ impl Client {
 
     /// The repository of an image name. It reads each blob once, however often it is asked.
     pub fn repository(&self, name: &Reference) -> Arc<Repository> {
-        let host = self
-            .hosts
-            .get(name.host().to_owned(), || Host::new(name.host(), self.shared.clone()).into());
-        self.repositories.get(name.repository(), || Repository::new(host, name.path()).into())
+        self.repositories
+            .get(name.repository(), || Repository::new(self.host(name.host()), name.path()).into())
+    }
+
+    fn host(&self, name: &str) -> Arc<Host> {
+        self.hosts.get(name.to_owned(), || Host::new(name, self.shared.clone()).into())
+    }
+}
+
+#[doc(hidden)]
+impl Client {
+    /// The names of a registry's repositories, sorted. `prefix` chooses the login.
+    pub fn catalog(&self, host: &str, prefix: &str) -> Result<Vec<String>, Finding> {
+        let access = Access::new(self.host(host), prefix).with_scope("registry:catalog:*");
+        let help = "Many registries show their catalog only to administrators, and Docker Hub to nobody. Log in as one, or name each repository as docker://HOST/PATH:*.";
+        let names = listing::names(&access, "/v2/_catalog", "repositories").and_then(|names| {
+            names.ok_or_else(|| unreachable("the registry has no catalog").about(host))
+        });
+        names.map_err(|why| {
+            if why.code() == digestry_report::Code::LimitExceeded {
+                why
+            } else {
+                why.with_help(help)
+            }
+        })
+    }
+
+    /// A file of a lookaside server, or `None` if there is none. No login is sent.
+    pub fn lookaside(&self, url: &str) -> Result<Option<Vec<u8>>, Finding> {
+        let url = Url::parse(url).map_err(unreachable)?;
+        let response = self.host(&authority(&url)).send_to(&url, &Request::default())?;
+        match response.status() {
+            200 => response.bytes(self.shared.context.limits(), Limit::SignatureBytes).map(Some),
+            404 => Ok(None),
+            _ => Err(unreachable(format!("the lookaside server answers {}", describe(response)))
+                .about(authority(&url))),
+        }
+    }
+
+    /// Whether `insecure` let a certificate through unchecked.
+    pub fn has_skipped_a_certificate(&self) -> bool {
+        self.shared.transport.tls.has_skipped_a_certificate.load(Relaxed)
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 
 use digestry_report::{Code, Finding};
-use ureq::BodyReader;
+use ureq::{BodyReader, http::Method};
 
 use crate::{
     auth::Access,
@@ -24,11 +24,11 @@ pub(crate) fn download<T>(
     request: &Request<'_>,
     consume: impl Fn(&mut dyn Read, &Labels) -> io::Result<T>,
 ) -> Result<(T, Labels), Finding> {
-    let mut breaks = Breaks::default();
+    let (mut breaks, _turn) = (Breaks::default(), access.host.throttle.enter());
     let mut response = access.send(resource, request)?;
     loop {
         let labels = labels(&response);
-        let body = content(response)?;
+        let body = content(access, response)?;
         let mut stream = Stream {
             access,
             resource,
@@ -61,18 +61,46 @@ fn labels(response: &Response) -> Labels {
     }
 }
 
-fn content(response: Response) -> Result<BodyReader<'static>, Finding> {
-    match response.status() {
-        200 => Ok(response.inner.into_body().into_reader()),
-        404 => {
-            let finding = Finding::new(
-                Code::ContentMissing,
-                format!("the registry does not have it: {}", describe(response)),
-            );
-            Err(finding.with_help("Check the name. If it is right, push or mirror the image again, with all its platforms."))
-        }
-        _ => Err(unreachable(format!("it answers {}", describe(response)))),
+fn content(access: &Access, response: Response) -> Result<BodyReader<'static>, Finding> {
+    if response.status() == 200 {
+        Ok(response.inner.into_body().into_reader())
+    } else {
+        Err(why_no_content(access, response))
     }
+}
+
+fn why_no_content(access: &Access, response: Response) -> Finding {
+    let absent = |answer| {
+        Finding::new(Code::ContentMissing, format!("the registry does not have this content: {answer}"))
+        .with_help("Check the name. If the name is right, push or mirror the image again, with all its platforms.")
+    };
+    match response.status() {
+        404 => access.host.explain_absence(response).map_or_else(|why| why, absent),
+        _ => unreachable(format!("the server answers {}", describe(response))),
+    }
+}
+
+/// The size of a blob, without its content.
+pub(crate) fn size(access: &Access, resource: &str) -> Result<u64, Finding> {
+    let _turn = access.host.throttle.enter();
+    let length = |response: &Response| match response.status() {
+        200 => response.header("content-length")?.parse().ok(),
+        206 | 416 => response.header("content-range")?.rsplit_once('/')?.1.parse().ok(),
+        _ => None,
+    };
+    match access.send(resource, &Request { method: Method::HEAD, ..Request::default() }) {
+        Ok(head) if head.status() == 404 => return Err(why_no_content(access, head)),
+        Ok(head) if let Some(length) = length(&head).filter(|&length| length > 0) => {
+            return Ok(length);
+        }
+        // A link into an object store may be signed for GET alone.
+        _ => {}
+    }
+    let first_byte = access.send(
+        resource,
+        &Request { headers: vec![("range", "bytes=0-0".into())], ..Request::default() },
+    )?;
+    length(&first_byte).ok_or_else(|| why_no_content(access, first_byte))
 }
 
 #[derive(Default)]
@@ -108,6 +136,7 @@ struct Stream<'a> {
 
 impl Stream<'_> {
     fn resume(&mut self, error: io::Error) -> Result<(), Finding> {
+        self.access.host.check()?;
         let is_stall = matches!(ureq::Error::from(error), ureq::Error::Timeout(_));
         if !self.breaks.allow(self.position, is_stall) {
             return Err(match is_stall {
@@ -134,6 +163,7 @@ impl Stream<'_> {
 
 impl Read for Stream<'_> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.access.host.shared.context.progress().may_go_on().map_err(io::Error::other)?;
         while self.anew.is_none() {
             match self.body.read(into) {
                 Ok(length) => {

@@ -10,7 +10,7 @@ use std::{
 
 use serde_json::Value;
 
-use crate::logins::Login;
+use crate::login::Login;
 
 /// The login, `None` if the helper has none, or why it could not be asked.
 pub(crate) type Answer = Result<Option<Login>, String>;

@@ -1,23 +1,37 @@
 //! One registry: which scheme it speaks, and whether it has been given up on.
 
 use std::{
+    collections::HashMap,
     sync::{
         Arc, Mutex, OnceLock, PoisonError,
-        atomic::{AtomicBool, AtomicU32, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     thread,
-    time::SystemTime,
+    time::{Duration, Instant, SystemTime},
 };
 
 use digestry_report::{Code, Finding};
+use digestry_source::{Context, Memo};
 use url::Url;
 
 use crate::{
-    Settings,
-    client::Shared,
+    Settings, helper,
+    proxy::is_loopback,
     retry,
-    transport::{Failure, Request, Response, Trouble, is_loopback},
+    throttle::Throttle,
+    transport::{Failure, Request, Response, Transport, Trouble},
 };
+
+/// What all hosts of a run have in common.
+pub(crate) struct Shared {
+    pub(crate) settings: Settings,
+    pub(crate) transport: Transport,
+    pub(crate) context: Context,
+    /// The bytes of the documents that all repositories keep.
+    pub(crate) held: AtomicU64,
+    /// By helper and server, so that a helper is run once for all repositories.
+    pub(crate) helper_answers: Memo<(String, String), helper::Answer>,
+}
 
 pub(crate) struct Host {
     pub(crate) name: String,
@@ -26,11 +40,11 @@ pub(crate) struct Host {
     first_contact: Mutex<()>,
     base: OnceLock<Url>,
     given_up: OnceLock<Finding>,
-    server_errors: AtomicU32,
-    /// Whether it has accepted a login, after which a refusal concerns only one repository.
-    pub(crate) has_accepted_login: AtomicBool,
-    /// Held while logging in, so that a wrong password is sent once.
-    pub(crate) logging_in: Mutex<()>,
+    is_registry: OnceLock<Result<(), Finding>>,
+    /// Whether each login that was tried has worked. Held while a new one is tried, so that a wrong password is sent once.
+    pub(crate) logins: Mutex<HashMap<String, bool>>,
+    pub(crate) throttle: Throttle,
+    pub(crate) has_signature_extension: AtomicBool,
 }
 
 impl Host {
@@ -41,9 +55,10 @@ impl Host {
             first_contact: Mutex::new(()),
             base: OnceLock::new(),
             given_up: OnceLock::new(),
-            server_errors: 0.into(),
-            has_accepted_login: false.into(),
-            logging_in: Mutex::new(()),
+            is_registry: OnceLock::new(),
+            logins: Mutex::default(),
+            throttle: Throttle::default(),
+            has_signature_extension: false.into(),
         }
     }
 
@@ -53,12 +68,39 @@ impl Host {
     }
 
     pub(crate) fn check(&self) -> Result<(), Finding> {
+        self.shared.context.progress().may_go_on()?;
         self.given_up.get().cloned().map_or(Ok(()), Err)
     }
 
     /// Makes every later request fail at once with this finding, or with an earlier one.
     pub(crate) fn give_up(&self, finding: Finding) -> Finding {
-        self.given_up.get_or_init(|| finding.about(&self.name)).clone()
+        let given_up = self.given_up.get_or_init(|| finding.about(&self.name)).clone();
+        self.shared.context.progress().may_go_on().err().unwrap_or(given_up)
+    }
+
+    /// What a 404 means. A web server on the wrong port gives it for everything, which says nothing about an image.
+    pub(crate) fn explain_absence(&self, response: Response) -> Result<String, Finding> {
+        let (is_from_origin, answer) = (response.is_from_origin, describe(response));
+        let ask = || match self.send("", &Request::default())? {
+            ping if matches!(ping.status(), 200 | 401) => Ok(()),
+            ping => Err(self.give_up(
+                unreachable(format!(
+                    "this is a web server and no registry, as /v2/ answers {}",
+                    describe(ping)
+                ))
+                .with_help("Check the host name and the port."),
+            )),
+        };
+        if is_from_origin && !answer.ends_with(')') {
+            self.is_registry.get_or_init(ask).clone()?;
+        }
+        Ok(answer)
+    }
+
+    /// Whether OpenShift's extension for signatures is offered, which only the answer to `/v2/` need say.
+    pub(crate) fn offers_signatures(&self) -> bool {
+        self.is_registry.get_or_init(|| self.send("", &Request::default()).map(drop));
+        self.has_signature_extension.load(Relaxed)
     }
 
     /// Sends a request to a path below `/v2/`.
@@ -71,9 +113,10 @@ impl Host {
                 return Ok(self.send_below(base, path, request));
             }
             match self.find_base(path, request) {
-                Err(Failure { trouble: Trouble::Unreachable, message }) => {
-                    Err(self.give_up(unreachable(message)))
-                }
+                Err(Failure {
+                    trouble: Trouble::Unreachable | Trouble::Down | Trouble::Silent,
+                    message,
+                }) => Err(self.give_up(unreachable(message))),
                 attempt => Ok(attempt),
             }
         })
@@ -84,11 +127,8 @@ impl Host {
         self.retrying(|| {
             self.check()?;
             Ok(self.shared.transport.send(url, request).map_err(|failure| {
-                let message = format!(
-                    "at its login service {}, {}",
-                    crate::transport::authority(url),
-                    failure.message
-                );
+                let message =
+                    format!("at {}, {}", crate::transport::authority(url), failure.message);
                 Failure { message, ..failure }
             }))
         })
@@ -103,7 +143,10 @@ impl Host {
         let url = base
             .join(path)
             .map_err(|error| Failure { trouble: Trouble::Refused, message: error.to_string() })?;
-        self.shared.transport.send(&url, request)
+        let response = self.shared.transport.send(&url, request)?;
+        self.has_signature_extension
+            .fetch_or(response.header("x-registry-supports-signatures") == Some("1"), Relaxed);
+        Ok(response)
     }
 
     /// Sends the first request, in each scheme that the host may speak until one is understood.
@@ -137,14 +180,11 @@ impl Host {
         &self,
         attempt: impl Fn() -> Result<Result<Response, Failure>, Finding>,
     ) -> Result<Response, Finding> {
-        let mut tries = 0;
+        let (mut tries, mut silences) = (0, 0);
         loop {
             tries += 1;
             let (message, status, wait) = match attempt()? {
-                Ok(response) if !retry::is_passing(response.status()) => {
-                    self.server_errors.store(0, Relaxed);
-                    return Ok(response);
-                }
+                Ok(response) if !retry::is_passing(response.status()) => return Ok(response),
                 Ok(response) => {
                     let (status, wait) = (
                         response.status(),
@@ -155,29 +195,54 @@ impl Host {
                     } else {
                         ""
                     };
-                    (format!("it keeps answering {}{advice}", describe(response)), status, wait)
+                    (
+                        format!("the server keeps answering {}{advice}", describe(response)),
+                        status,
+                        wait,
+                    )
                 }
                 Err(Failure { trouble: Trouble::Refused, message }) => {
                     return Err(unreachable(message));
                 }
-                Err(Failure { trouble, message }) => (
-                    message,
-                    0,
-                    retry::wait(tries, None, SystemTime::now())
-                        .filter(|_| trouble == Trouble::Broken),
-                ),
+                Err(Failure { trouble, message }) => {
+                    // Each silence costs a whole timeout.
+                    silences += u32::from(trouble == Trouble::Silent);
+                    (
+                        message,
+                        0,
+                        retry::wait(tries, None, SystemTime::now())
+                            .filter(|_| trouble != Trouble::Unreachable && silences < 2),
+                    )
+                }
             };
             match wait {
-                Some(wait) => thread::sleep(wait),
-                // A registry answers 500 for one manifest that is damaged in its storage, and serves the rest.
-                None if status == 500 && self.server_errors.fetch_add(1, Relaxed) < 8 => {
+                Some(wait) if status == 429 => self.throttle.back_off(|| self.pause(wait))?,
+                Some(wait) => self.pause(wait)?,
+                // One repository can be broken, or cut off from its upstream, while the registry serves the rest.
+                None if status >= 500 && self.is_alive() => {
                     return Err(unreachable(message).with_help(
-                        "Its storage may be damaged for this content. See the registry's log.",
+                        "The registry serves other content. See its log for this repository.",
                     ));
                 }
                 None => return Err(self.give_up(unreachable(message))),
             }
         }
+    }
+
+    fn is_alive(&self) -> bool {
+        self.base().is_some_and(|base| {
+            self.send_below(base, "", &Request::default())
+                .is_ok_and(|ping| !retry::is_passing(ping.status()))
+        })
+    }
+
+    fn pause(&self, wait: Duration) -> Result<(), Finding> {
+        let started = Instant::now();
+        while let Some(left) = wait.checked_sub(started.elapsed()) {
+            self.check()?;
+            thread::sleep(left.min(Duration::from_millis(100)));
+        }
+        Ok(())
     }
 }
 

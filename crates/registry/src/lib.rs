@@ -26,13 +26,21 @@ mod client;
 mod download;
 mod helper;
 mod host;
+mod listing;
+mod login;
 mod logins;
+mod proxy;
 mod repository;
 mod retry;
+mod settings;
+mod signatures;
+mod throttle;
+mod tls;
 mod transport;
 
 #[cfg(fuzzing)]
 pub use challenge::fuzz_challenge;
-pub use client::{Client, Settings};
+pub use client::Client;
 pub use logins::Logins;
 pub use repository::Repository;
+pub use settings::Settings;

@@ -5,39 +5,35 @@ use std::{env, fs, io, path::PathBuf, time::Duration};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::Value;
 
-use crate::helper;
+use crate::{helper, login::Login};
 
 const DOCKER_HUB_KEY: &str = "https://index.docker.io/v1/";
 
 /// The files in which to look for a login, in order. They are read only when a registry asks for one.
 #[derive(Clone, Debug, Default)]
-pub struct Logins(Vec<PathBuf>);
-
-/// It has no `Debug`, so that it cannot be printed by accident.
-#[derive(Clone)]
-pub(crate) enum Login {
-    Password { user: String, password: String },
-    IdentityToken(String),
-    RegistryToken(String),
+pub struct Logins {
+    files: Vec<PathBuf>,
+    /// Whether `DOCKER_AUTH_CONFIG` counts, which holds what a config.json would.
+    reads_variable: bool,
 }
 
-impl Login {
-    /// A credential helper gives an identity token under the user name `<token>`.
-    pub(crate) fn new(user: &str, secret: &str) -> Option<Self> {
-        match user {
-            _ if secret.is_empty() => None,
-            "<token>" => Some(Self::IdentityToken(secret.into())),
-            _ => Some(Self::Password { user: user.into(), password: secret.into() }),
-        }
-    }
+/// The logins that fit a repository, in the order in which to try them.
+#[derive(Default)]
+pub(crate) struct Saved {
+    pub(crate) logins: Vec<Login>,
+    /// Why a place where one might be could not be read.
+    pub(crate) trouble: Option<String>,
+}
 
-    pub(crate) fn as_basic(&self) -> String {
-        let pair = match self {
-            Self::Password { user, password } => format!("{user}:{password}"),
-            Self::IdentityToken(token) | Self::RegistryToken(token) => format!("<token>:{token}"),
-        };
-        format!("Basic {}", STANDARD.encode(pair))
-    }
+#[cfg(unix)]
+fn user_runtime_file() -> Option<PathBuf> {
+    use std::os::unix::fs::MetadataExt;
+    Some(format!("/run/containers/{}/auth.json", fs::metadata("/proc/self").ok()?.uid()).into())
+}
+
+#[cfg(not(unix))]
+fn user_runtime_file() -> Option<PathBuf> {
+    None
 }
 
 impl Logins {
@@ -51,40 +47,50 @@ impl Logins {
             var("DOCKER_CONFIG")
                 .or_else(|| in_home(".docker"))
                 .map(|folder| folder.join("config.json")),
-            podman(var("XDG_RUNTIME_DIR")),
+            podman(var("XDG_RUNTIME_DIR"))
+                .or_else(|| user_runtime_file().filter(|file| file.exists())),
             podman(var("XDG_CONFIG_HOME").or_else(|| in_home(".config"))),
         ];
-        Self(files.into_iter().flatten().collect())
+        Self { files: files.into_iter().flatten().collect(), reads_variable: true }
     }
 
-    /// The login for a repository or, with none, why a place where it might be could not be read.
     pub(crate) fn find(
         &self,
         host: &str,
         path: &str,
         ask: &dyn Fn(&str, &str) -> helper::Answer,
-    ) -> Result<Option<Login>, String> {
-        let mut trouble = None;
-        for file in &self.0 {
-            let found = match fs::read(file) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
-                Err(error) => Err(format!("{} cannot be read: {error}", file.display())),
-                // The parser's message could quote a secret.
-                Ok(bytes) => {
-                    serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
-                        .map_err(|error| {
-                            format!("{} is not valid JSON at line {}", file.display(), error.line())
-                        })
-                        .and_then(|config| in_config(&config, host, path, ask))
+    ) -> Saved {
+        let variable = env::var("DOCKER_AUTH_CONFIG")
+            .ok()
+            .filter(|text| self.reads_variable && !text.trim().is_empty());
+        let variable =
+            variable.map(|text| ("DOCKER_AUTH_CONFIG".to_owned(), Ok(text.into_bytes())));
+        let mut saved = Saved::default();
+        for (place, read) in variable
+            .into_iter()
+            .chain(self.files.iter().map(|file| (file.display().to_string(), fs::read(file))))
+        {
+            let config =
+                match read {
+                    Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
+                    Err(error) => Err(format!("{place} cannot be read: {error}")),
+                    // The parser's message could quote a secret.
+                    Ok(bytes) => serde_json::from_slice(
+                        bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes),
+                    )
+                    .map_err(|error| format!("{place} is not valid JSON at line {}", error.line())),
+                };
+            for found in config
+                .map_or_else(|why| vec![Err(why)], |config| in_config(&config, host, path, ask))
+            {
+                match found {
+                    Ok(login) if saved.logins.contains(&login) => {}
+                    Ok(login) => saved.logins.push(login),
+                    Err(why) => _ = saved.trouble.get_or_insert(why),
                 }
-            };
-            match found {
-                Ok(Some(login)) => return Ok(Some(login)),
-                Ok(None) => {}
-                Err(why) => trouble = trouble.or(Some(why)),
             }
         }
-        trouble.map_or(Ok(None), Err)
+        saved
     }
 }
 
@@ -98,7 +104,7 @@ fn in_config(
     host: &str,
     path: &str,
     ask: &dyn Fn(&str, &str) -> helper::Answer,
-) -> Result<Option<Login>, String> {
+) -> Vec<Result<Login, String>> {
     let members = |name| config.get(name).and_then(Value::as_object).into_iter().flatten();
     let own_helper =
         members("credHelpers").find(|(key, _)| scope_of(key) == host).map(|(_, helper)| helper);
@@ -109,18 +115,16 @@ fn in_config(
     let asked = helper.map_or(Ok(None), |helper| {
         ask(helper, if host == "docker.io" { DOCKER_HUB_KEY } else { host })
     });
-    if let Ok(Some(login)) = asked {
-        return Ok(Some(login));
-    }
-    // Podman also saves logins for a part of a registry, and the longest that fits counts.
+
+    // Podman also saves logins for a part of a registry, and the longest that fits comes first.
     let repository = format!("{host}/{path}/");
     let fitting = members("auths")
         .map(|(key, entry)| (scope_of(key), entry))
         .filter(|(scope, _)| repository.starts_with(&format!("{scope}/")));
-    let saved = fitting
-        .filter_map(|(scope, entry)| Some((scope.len(), saved_login(entry)?)))
-        .max_by_key(|(length, _)| *length);
-    saved.map_or(asked, |(_, login)| Ok(Some(login)))
+    let mut saved: Vec<_> =
+        fitting.filter_map(|(scope, entry)| Some((scope.len(), saved_login(entry)?))).collect();
+    saved.sort_by_key(|(length, _)| std::cmp::Reverse(*length));
+    asked.transpose().into_iter().chain(saved.into_iter().map(|(_, login)| Ok(login))).collect()
 }
 
 /// A key of `auths` as a host, or a host and path. Docker's keys may be whole URLs.
@@ -135,7 +139,9 @@ fn scope_of(key: &str) -> String {
 fn saved_login(entry: &Value) -> Option<Login> {
     let text = |name| entry.get(name)?.as_str().filter(|text| !text.is_empty());
     let encoded = || {
-        let pair = String::from_utf8(STANDARD.decode(text("auth")?).ok()?).ok()?;
+        let pair =
+            String::from_utf8(STANDARD.decode(text("auth")?.replace(['\n', '\r'], "")).ok()?)
+                .ok()?;
         pair.split_once(':').and_then(|(user, password)| Login::new(user, password))
     };
     (text("identitytoken").map(|token| Login::IdentityToken(token.into())))
@@ -154,7 +160,7 @@ mod tests {
         let ask = |helper: &str, server: &str| {
             Ok(Login::new(&format!("{helper} for {server}"), "x").filter(|_| helper != "empty"))
         };
-        match in_config(config, host, path, &ask).unwrap()? {
+        match in_config(config, host, path, &ask).into_iter().next()?.unwrap() {
             Login::Password { user, .. } => Some(user),
             _ => Some("token".into()),
         }

@@ -24,7 +24,8 @@ type Fetched<T> = Result<Served<Arc<T>>, Finding>;
 
 /// One repository of a registry, as a store. Blobs stream through the verifier and are never kept.
 pub struct Repository {
-    access: Access,
+    pub(crate) access: Access,
+    sizes: Memo<Digest, Result<u64, Finding>>,
     documents: Memo<(String, Role), Fetched<Vec<u8>>>,
     scans: Memo<(Expected, Plan), Fetched<Scan>>,
     tags: Memo<(String, Digest), Option<Digest>>,
@@ -35,6 +36,7 @@ impl Repository {
     pub(crate) fn new(host: Arc<Host>, path: &str) -> Self {
         Self {
             access: Access::new(host, path),
+            sizes: Memo::default(),
             documents: Memo::default(),
             scans: Memo::default(),
             tags: Memo::default(),
@@ -50,6 +52,7 @@ impl Repository {
     /// The digest that a tag points to, if the tag exists and that is not `digest`.
     pub fn tag_elsewhere(&self, tag: &str, digest: &Digest) -> Option<Digest> {
         self.tags.get((tag.to_owned(), digest.clone()), || {
+            let turn = self.access.host.throttle.enter();
             // This decides only a warning, so the header is believed. Docker Hub does not count HEAD as a pull.
             let head = self
                 .access
@@ -66,6 +69,7 @@ impl Repository {
             {
                 return None;
             }
+            drop(turn);
             let found = Image::digest_of(
                 self.by_tag(tag).ok()?.content(),
                 digest.algorithm().ok()?,
@@ -76,7 +80,13 @@ impl Repository {
         })
     }
 
-    fn context(&self) -> &Context {
+    /// The tags, sorted, or `None` if the registry does not know the repository.
+    #[doc(hidden)]
+    pub fn tags(&self) -> Result<Option<Vec<String>>, Finding> {
+        crate::listing::names(&self.access, "tags/list", "tags")
+    }
+
+    pub(crate) fn context(&self) -> &Context {
         &self.access.host.shared.context
     }
 
@@ -155,6 +165,20 @@ impl Store for Repository {
     fn scan(&self, wanted: &Expected, plan: &Plan) -> Fetched<Scan> {
         wanted.digest().algorithm()?;
         self.scans.get((wanted.clone(), plan.clone()), || self.download_blob(wanted, plan))
+    }
+
+    fn size(&self, wanted: &Expected) -> Result<u64, Finding> {
+        self.sizes.get(wanted.digest().clone(), || {
+            crate::download::size(&self.access, &resource(Role::Blob, wanted.digest().as_str()))
+        })
+    }
+
+    fn remedy(&self, damaged: &Digest) -> Option<String> {
+        Some(digestry_oci::registry_remedy(damaged))
+    }
+
+    fn envelopes(&self, image: &Digest) -> Result<Vec<digestry_oci::Envelope>, Finding> {
+        crate::signatures::envelopes(self, image)
     }
 
     fn announce(&self, wanted: &Expected) {

@@ -1,20 +1,26 @@
 //! One HTTP exchange, redirects included. No URL leaves this module in a message, since its query
 //! may be signed.
 
-use std::{
-    sync::{Arc, OnceLock},
-    time::Duration,
-};
+use std::{io::Read, sync::Arc, time::Duration};
 
+use digestry_digest::{Limit, Limits};
 use digestry_report::{Code, Finding};
+use digestry_source::{Memo, Progress};
 use ureq::{
     Agent, Body, Proxy,
     http::{self, Method},
-    tls::{Certificate, PemItem, RootCerts, TlsConfig, parse_pem},
+    unversioned::{
+        resolver::DefaultResolver,
+        transport::{ConnectProxyConnector, Connector, TcpConnector},
+    },
 };
-use url::{Host, Url};
+use url::Url;
 
-use crate::Settings;
+use crate::{
+    Settings,
+    proxy::Proxies,
+    tls::{Interruptible, Tls, TlsConnector},
+};
 
 const MOST_REDIRECTS: usize = 10;
 
@@ -30,6 +36,8 @@ pub(crate) struct Request<'a> {
 
 pub(crate) struct Response {
     pub(crate) inner: http::Response<Body>,
+    /// Where it came from. Only its host may be shown.
+    pub(crate) url: Url,
     /// Whether it came from where the request went. No other server's challenge is answered.
     pub(crate) is_from_origin: bool,
     /// The `Docker-Content-Digest` of each hop.
@@ -45,6 +53,23 @@ impl Response {
         self.inner.headers().get(name)?.to_str().ok()
     }
 
+    /// The whole body, within a limit.
+    pub(crate) fn bytes(self, limits: &Limits, limit: Limit) -> Result<Vec<u8>, Finding> {
+        let mut bytes = Vec::new();
+        let read = self
+            .inner
+            .into_body()
+            .into_reader()
+            .take(limits.get(limit).saturating_add(1))
+            .read_to_end(&mut bytes);
+        read.map_err(|_| {
+            Finding::new(Code::RegistryUnreachable, "an answer of the registry broke off")
+                .about(authority(&self.url))
+        })?;
+        limits.check(limit, bytes.len() as u64)?;
+        Ok(bytes)
+    }
+
     /// The body, if it is small JSON. Reading it also frees the connection for the next request.
     pub(crate) fn json(mut self) -> Option<serde_json::Value> {
         serde_json::from_slice(
@@ -56,8 +81,12 @@ impl Response {
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Trouble {
-    /// Nothing answers there, or its certificate is not trusted.
+    /// Its name is not known, or its certificate is not trusted.
     Unreachable,
+    /// Nothing listens there, perhaps because it is restarting.
+    Down,
+    /// It did not answer in time.
+    Silent,
     /// The exchange broke off or made no sense, which another try or another scheme may mend.
     Broken,
     /// This one request cannot be completed.
@@ -71,32 +100,23 @@ pub(crate) struct Failure {
 
 pub(crate) struct Transport {
     timeout: Duration,
-    extra_roots: Vec<Certificate<'static>>,
-    proxy: Option<Proxy>,
-    /// Made when first needed, because reading the system's roots takes longer than many a check.
-    roots: OnceLock<RootCerts>,
-    agents: digestry_source::Memo<(bool, bool), Agent>,
+    pub(crate) tls: Arc<Tls>,
+    proxies: Proxies,
+    progress: Progress,
+    /// One for each proxy, and one for none.
+    agents: Memo<Option<String>, Agent>,
 }
 
 impl Transport {
-    pub(crate) fn new(settings: &Settings) -> Result<Self, Finding> {
-        let items =
-            settings.ca_certificates.iter().flat_map(|pem| parse_pem(pem).map_while(Result::ok));
-        let extra_roots: Vec<_> = items
-            .filter_map(
-                |item| if let PemItem::Certificate(root) = item { Some(root) } else { None },
-            )
-            .collect();
-        if settings.ca_certificates.is_some() && extra_roots.is_empty() {
-            return Err(Finding::new(Code::DocumentMalformed, "it holds no certificate in PEM"));
-        }
-        let proxy = settings.proxy_from_env.then(Proxy::try_from_env).flatten();
+    pub(crate) fn new(settings: &Settings, progress: &Progress) -> Result<Self, Finding> {
+        let proxies =
+            Proxies::read(|name| std::env::var(name).ok().filter(|_| settings.proxy_from_env));
         Ok(Self {
             timeout: settings.timeout,
-            extra_roots,
-            proxy,
-            roots: OnceLock::new(),
-            agents: Default::default(),
+            tls: Tls::new(settings)?.into(),
+            proxies,
+            progress: progress.clone(),
+            agents: Memo::default(),
         })
     }
 
@@ -105,8 +125,12 @@ impl Transport {
         let (mut at, mut request, mut digests, mut is_from_origin) =
             (url.clone(), request.clone(), Vec::new(), true);
         for _ in 0..=MOST_REDIRECTS {
-            let inner = self.send_once(&at, &request).map_err(|error| {
-                let mut failure = self.explain(&error, &at);
+            let proxy = self
+                .proxies
+                .for_url(&at)
+                .map_err(|why| Failure { trouble: Trouble::Unreachable, message: why.into() })?;
+            let inner = self.send_once(&at, &request, proxy.as_ref()).map_err(|error| {
+                let mut failure = self.explain(&error, proxy.as_ref());
                 if !is_from_origin {
                     failure.message = format!(
                         "it redirects to {}, and there {}",
@@ -130,7 +154,7 @@ impl Transport {
                 .filter(|_| matches!(inner.status().as_u16(), 301..=303 | 307 | 308));
             let Some(location) = location else {
                 digests.dedup();
-                return Ok(Response { inner, is_from_origin, digests });
+                return Ok(Response { inner, url: at, is_from_origin, digests });
             };
             let mut next = at
                 .join(&location)
@@ -154,6 +178,7 @@ impl Transport {
         &self,
         url: &Url,
         request: &Request<'_>,
+        proxy: Option<&Proxy>,
     ) -> Result<http::Response<Body>, ureq::Error> {
         /// A body that trickles in more slowly would keep a run alive for ever.
         const SLOWEST_BYTES_A_SECOND: u64 = 8 << 10;
@@ -164,7 +189,7 @@ impl Transport {
         {
             builder = builder.header(name, value);
         }
-        let agent = self.agent(url);
+        let agent = self.agent(proxy);
         let for_body =
             Duration::from_secs(request.size.unwrap_or(0).min(1 << 40) / SLOWEST_BYTES_A_SECOND)
                 + self.timeout * 4;
@@ -181,55 +206,38 @@ impl Transport {
         }
     }
 
-    fn agent(&self, url: &Url) -> Agent {
-        let proxy = self.proxy.clone().filter(|_| !is_loopback(url));
-        let needs_roots = url.scheme() == "https"
-            || proxy.as_ref().is_some_and(|proxy| proxy.uri().scheme_str() == Some("https"));
-        self.agents.get((needs_roots, proxy.is_some()), || {
-            let roots = if needs_roots { self.roots() } else { RootCerts::new_with_certs(&[]) };
-            #[allow(
-                deprecated,
-                reason = "ring also verifies CASE signatures, and builds far sooner than aws-lc"
-            )]
-            let provider = Arc::new(rustls::crypto::ring::default_provider());
-            let tls = TlsConfig::builder()
-                .root_certs(roots)
-                .unversioned_rustls_crypto_provider(provider)
-                .build();
+    fn agent(&self, proxy: Option<&Proxy>) -> Agent {
+        self.agents.get(proxy.map(|proxy| proxy.uri().to_string()), || {
             let timeout = Some(self.timeout);
-            Agent::config_builder()
-                .tls_config(tls)
-                .proxy(proxy)
+            let config = Agent::config_builder()
+                .proxy(proxy.cloned())
                 .http_status_as_error(false)
                 .max_redirects(0)
                 .user_agent(concat!("digestry/", env!("CARGO_PKG_VERSION")))
                 .accept_encoding("identity")
                 .max_idle_connections(64)
-                .max_idle_connections_per_host(32)
+                .max_idle_connections_per_host(64)
                 .timeout_resolve(timeout)
                 .timeout_connect(timeout)
                 .timeout_per_read(timeout)
                 .timeout_per_write(timeout)
                 .timeout_recv_response(Some(self.timeout * 2))
                 .timeout_recv_body(Some(self.timeout * 4))
-                .build()
-                .new_agent()
+                .build();
+            let sockets =
+                ().chain(ConnectProxyConnector::default())
+                    .chain(TcpConnector::default())
+                    .chain(Interruptible(self.progress.clone(), ()));
+            Agent::with_parts(
+                config,
+                sockets.chain(TlsConnector(self.tls.clone())),
+                DefaultResolver::default(),
+            )
         })
     }
 
-    fn roots(&self) -> RootCerts {
-        let load = || {
-            let system = rustls_native_certs::load_native_certs().certs;
-            let system = system.iter().map(|root| Certificate::from_der(root).to_owned());
-            RootCerts::new_with_certs(
-                &system.chain(self.extra_roots.iter().cloned()).collect::<Vec<_>>(),
-            )
-        };
-        self.roots.get_or_init(load).clone()
-    }
-
-    fn explain(&self, error: &ureq::Error, url: &Url) -> Failure {
-        use Trouble::{Broken, Refused, Unreachable};
+    fn explain(&self, error: &ureq::Error, proxy: Option<&Proxy>) -> Failure {
+        use Trouble::{Broken, Down, Refused, Silent, Unreachable};
         use std::io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
         let tls = match error {
             ureq::Error::Rustls(error) => Some(error),
@@ -238,15 +246,17 @@ impl Transport {
         };
         let (trouble, message) = match (tls, error) {
             (Some(rustls::Error::InvalidCertificate(why)), _) => {
-                (Unreachable, format!("its certificate is not trusted ({why}); see --ca-file"))
+                let why = why.to_string().replace("Other(OtherError(CaUsedAsEndEntity))", "self-signed");
+(Unreachable, format!("its certificate is not trusted ({why}); pass the certificate or its issuer's with --ca-file"))
             }
             (Some(rustls::Error::InvalidMessage(_)), _) => {
                 (Broken, "it does not speak TLS; see --plain-http".into())
             }
-            (Some(why), _) => (Unreachable, format!("TLS failed: {why}")),
-            (_, ureq::Error::Timeout(_)) => (
-                Unreachable,
-                format!("it did not answer within {} s; see --timeout", self.timeout.as_secs_f32()),
+            (Some(rustls::Error::AlertReceived(rustls::AlertDescription::CertificateRequired)), _) => {
+    (Unreachable, "the server demands a client certificate; put it in certs.d/HOST as client.cert and client.key".into())
+}
+(Some(why), _) => (Unreachable, format!("TLS failed: {why}")),
+            (_, ureq::Error::Timeout(_)) => (Silent, format!("the server did not answer within {} s; see --timeout", self.timeout.as_secs_f32()),
             ),
             (_, ureq::Error::HostNotFound) => (Unreachable, "its name is not known".into()),
             (_, ureq::Error::Io(why))
@@ -257,7 +267,8 @@ impl Transport {
             {
                 (Broken, "it closed the connection without an answer".into())
             }
-            (_, ureq::Error::Io(why)) => (Unreachable, format!("connecting failed: {why}")),
+            (_, ureq::Error::Io(why)) if why.kind() == std::io::ErrorKind::ConnectionRefused => (Down, format!("connecting failed: {why}")),
+(_, ureq::Error::Io(why)) => (Unreachable, format!("connecting failed: {why}")),
             (_, ureq::Error::ConnectProxyFailed(why)) => {
                 (Unreachable, format!("the proxy refused: {why}"))
             }
@@ -269,11 +280,8 @@ impl Transport {
             }
             _ => (Unreachable, "connecting failed".into()),
         };
-        let by_proxy = self.proxy.as_ref().filter(|proxy| {
-            !is_loopback(url) && url.as_str().parse().is_ok_and(|uri| !proxy.is_no_proxy(&uri))
-        });
         let by_proxy =
-            by_proxy.map(|proxy| format!(" (through the proxy {}:{})", proxy.host(), proxy.port()));
+            proxy.map(|proxy| format!(" (through the proxy {}:{})", proxy.host(), proxy.port()));
         Failure { trouble, message: message + &by_proxy.unwrap_or_default() }
     }
 }
@@ -281,15 +289,6 @@ impl Transport {
 /// Whether a redirect or login realm keeps the protection that the request had.
 pub(crate) fn may_lead_to(from: &Url, to: &Url) -> bool {
     to.scheme() == "https" || (from.scheme(), to.scheme()) == ("http", "http")
-}
-
-pub(crate) fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    }
 }
 
 pub(crate) fn authority(url: &Url) -> String {

@@ -98,13 +98,24 @@ pub struct Claim {
     reason: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     source: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    journal: Option<String>,
 }
 
 impl Claim {
     /// A claim that is not settled yet.
     pub fn new(kind: ClaimKind, subject: impl Into<String>) -> Self {
         let (subject, status) = (bounded(subject), Status::Unchecked);
-        Self { subject, kind, status, expected: None, actual: None, reason: None, source: None }
+        Self {
+            subject,
+            kind,
+            status,
+            expected: None,
+            actual: None,
+            reason: None,
+            source: None,
+            journal: None,
+        }
     }
 
     /// Replaces the subject.
@@ -135,6 +146,18 @@ impl Claim {
     pub fn read_from(mut self, source: impl Into<String>) -> Self {
         self.source = Some(bounded(source));
         self
+    }
+
+    /// Sets when an earlier run read the content, if this one took the result from a journal.
+    #[doc(hidden)]
+    pub fn recalled(mut self, time: Option<&str>) -> Self {
+        self.journal = time.map(str::to_owned);
+        self
+    }
+
+    /// When an earlier run read the content, if this one took the result from a journal.
+    pub fn journal(&self) -> Option<&str> {
+        self.journal.as_deref()
     }
 
     /// The content that the claim is about, such as a path or `app:1.2 > linux/arm64 > layer 3`.

@@ -457,4 +457,64 @@ codes! {
         "The run was stopped before its end."
         "The report holds only what was settled until then."
         "Run the check again. With --journal, a run against a registry goes on where the last one stopped.";
+    Warning TlsUnverified "tls-unverified"
+        "`--insecure` turned off the check of a registry's certificate."
+        "Digests were still verified. But anyone on the network could have read your login, or chosen what a tag leads to."
+        "Pass the registry's certificate with --ca-file in place of --insecure.";
+    Note AttachedArtifact "attached-artifact"
+        "A signature, an SBOM or another artifact is attached to an image, and neither `--expect` nor a signature covers the artifact."
+        "Its blobs match their digests, but anyone could have attached it."
+        "Verify the artifact by itself before you rely on what it says.";
+    Warning StoreEntry "store-entry"
+        "A store holds a file that its own tool would not read: a tag that is a plain file, a renamed blob or an unfinished download."
+        "No content is wrong, but the next copy from this store may stop or leave something out."
+        "Carry the store across as a tar, which keeps links and colons, and remove unfinished downloads.";
+    Warning NotSent "not-sent"
+        "An incremental set of oc-mirror lacks content, and its history does not say that the content was sent earlier."
+        "The mirror may never receive this content."
+        "Name the earlier sets with --with, or make a full set.";
+    Warning MirrorRuleIgnored "mirror-rule-ignored"
+        "An image was read through a mirror rule that a cluster would not use for it."
+        "Some rules apply only to names with a digest, and others only to tags. The cluster would go to the source."
+        "Add a rule of the other kind, such as an ImageTagMirrorSet for an image that is pulled by its tag.";
+    Note PushChanges "push-changes"
+        "A push through cnab-go would store other bytes than those of this bundle.json."
+        "The registry's copy would have another digest, so a signature over this file would not match it."
+        "Run `digestry pin --for-push --write` before you sign, or sign the bundle in the registry.";
+    Fault SignedContentChanged "signed-content-changed"
+        "A signature by one of the given keys is for other content."
+        "The content was changed after it was signed, or the signature belongs to another version."
+        "Do not use this content. Get it and its signature again from the publisher.";
+    Fault SignatureExpired "signature-expired"
+        "A signature or its certificate has expired, or its key was revoked."
+        "The signer no longer stands behind this signature."
+        "Ask the publisher for a new signature, and for their current key.";
+    Fault AttestationOnly "attestation-only"
+        "The content has an attestation, and no signature by one of the given keys."
+        "An attestation is a signed statement about content, such as a scan result. It does not say that the signer published the content."
+        "Ask the publisher to sign the content itself, with `cosign sign` or `cosign sign-blob`.";
+    Fault SignatureKeyless "signature-keyless"
+        "The content has only a keyless signature, which digestry does not verify."
+        "A keyless signature rests on Sigstore's certificates and log, and not on a key that you gave."
+        "Verify it with `cosign verify`, and pass the digest that cosign prints to digestry with --expect.";
+    Obstacle SignatureUnchecked "signature-unchecked"
+        "A signature depends on something that digestry does not check, such as a timestamp or a plugin."
+        "The signature may be valid or not."
+        "Verify it with the tool that made it, and pass the digest to digestry with --expect.";
+    Warning SignedNameDiffers "signed-name-differs"
+        "A valid signature names another repository than the one that was asked for."
+        "That is normal in a mirror. Elsewhere, the publisher's other image may have been put in this one's place."
+        "Make sure that the signed name is the image that you want.";
+    Note KeyScope "key-scope"
+        "A key file or a signature proves less than it may seem to."
+        "Only the first certificate of a file is trusted, and whether a certificate was revoked is not checked."
+        "Pass each certificate that you trust with a --key of its own.";
+    Warning WaiverUnused "waiver-unused"
+        "A waiver matches no finding of the run."
+        "The fault was mended, or the content changed and the waiver no longer applies to it."
+        "Remove the waiver from its file.";
+    Note WaiverExpired "waiver-expired"
+        "The last day of a waiver has passed."
+        "Its finding counts again."
+        "Mend the fault, or look at it again and set a new date.";
 }

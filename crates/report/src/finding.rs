@@ -39,6 +39,14 @@ pub(crate) struct Fields {
     pub(crate) actual: Option<Content>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     items: Vec<String>,
+    #[serde(flatten)]
+    waiver: Option<Waived>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+struct Waived {
+    waived: bool,
+    waiver_reason: String,
 }
 
 impl Finding {
@@ -54,6 +62,7 @@ impl Finding {
             expected: None,
             actual: None,
             items: Vec::new(),
+            waiver: None,
         }))
     }
 
@@ -106,6 +115,21 @@ impl Finding {
     pub fn listing(mut self, items: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.0.items = items.into_iter().map(bounded).collect();
         self
+    }
+
+    pub(crate) fn waive(&mut self, reason: String) {
+        self.0.waiver = Some(Waived { waived: true, waiver_reason: reason });
+    }
+
+    /// The reason for which a waiver accepts this finding, if one does.
+    pub fn waiver_reason(&self) -> Option<&str> {
+        self.0.waiver.as_ref().map(|waiver| waiver.waiver_reason.as_str())
+    }
+
+    /// Whether the finding keeps its target from passing.
+    #[doc(hidden)]
+    pub fn decides(&self) -> bool {
+        self.severity() == Severity::Error || self.code().is_inconclusive()
     }
 
     /// The stable code.

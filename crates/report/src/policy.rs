@@ -15,6 +15,8 @@ named_enum! {
         Coverage = "coverage",
         /// No claim is skipped or unchecked, and no file is uncovered.
         All = "all",
+        /// Each image that a document names has a signature of its own, by a given key, where it is read.
+        Signatures = "signatures",
     }
 }
 
@@ -52,9 +54,27 @@ impl Policy {
         self.deny.insert(code);
     }
 
+    /// Takes back a `deny`, so that a flag can win over a configuration file.
+    #[doc(hidden)]
+    pub fn stop_denying(&mut self, code: Code) {
+        self.deny.remove(&code);
+    }
+
     /// Makes a target inconclusive unless it meets the requirement.
     pub fn require(&mut self, requirement: Requirement) {
         self.require.insert(requirement);
+    }
+
+    /// Whether findings with this code were made errors.
+    #[doc(hidden)]
+    pub fn denies(&self, code: Code) -> bool {
+        self.deny.contains(&code)
+    }
+
+    /// Whether a requirement was made.
+    #[doc(hidden)]
+    pub fn requires(&self, requirement: Requirement) -> bool {
+        self.require.contains(&requirement)
     }
 
     /// Applies the policy to a finished report.
@@ -89,7 +109,7 @@ fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<String> {
     let is_gap = |claim: &&Claim| match (requirement, claim.kind(), claim.status()) {
         (_, _, Status::Verified | Status::Failed) => false,
         (All, ..) | (Images, Image, _) | (Images, Blob, Status::Unchecked) => true,
-        (Coverage, File | Unknown, _) => true,
+        (Coverage, File | Unknown, _) | (Requirement::Signatures, ClaimKind::Signature, _) => true,
         (Coverage, Blob, Status::Skipped) => claim.source().is_none(),
         (Dependencies, Dependency, _) => claim.source().is_none(),
         _ => false,

@@ -54,6 +54,8 @@ named_enum! {
         DigestsYaml = "digests_yaml",
         /// The manifest or index at the top of an image.
         Root = "root",
+        /// bundle.json as a registry stores it after a push through cnab-go.
+        CnabGo = "cnab_go",
     }
 }
 
@@ -77,6 +79,7 @@ pub struct TargetReport {
     findings_omitted: usize,
     codes: BTreeSet<Code>,
     obstacles: HashSet<String>,
+    contents: BTreeMap<&'static str, BTreeMap<String, String>>,
 }
 
 impl TargetReport {
@@ -96,6 +99,7 @@ impl TargetReport {
             findings_omitted: 0,
             codes: BTreeSet::new(),
             obstacles: HashSet::new(),
+            contents: BTreeMap::new(),
         }
     }
 
@@ -183,6 +187,43 @@ impl TargetReport {
         }
     }
 
+    /// Whether the target does not pass, and a waiver accepts each reason for that. Such a target does not count for the run's verdict.
+    pub fn is_waived(&self) -> bool {
+        let mut deciding = self.findings.iter().filter(|finding| finding.decides()).peekable();
+        deciding.peek().is_some()
+            && self.findings_omitted == 0
+            && deciding.all(|finding| finding.waiver_reason().is_some())
+    }
+
+    /// Marks the finding with this index as accepted.
+    #[doc(hidden)]
+    pub fn waive(&mut self, index: usize, reason: String) {
+        if let Some(finding) = self.findings.get_mut(index) {
+            finding.waive(reason);
+        }
+    }
+
+    /// Records something that the target holds or declares, for comparing it with another.
+    #[doc(hidden)]
+    pub fn describe(
+        &mut self,
+        kind: &'static str,
+        name: impl Into<String>,
+        value: impl Into<String>,
+    ) {
+        self.contents.entry(kind).or_default().insert(name.into(), value.into());
+    }
+
+    /// What was recorded with `describe` under one kind.
+    #[doc(hidden)]
+    pub fn described(&self, kind: &str) -> impl Iterator<Item = (&str, &str)> + use<'_> {
+        self.contents
+            .get(kind)
+            .into_iter()
+            .flatten()
+            .map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
     /// Sets the name and version that the target gives itself.
     pub fn identify(&mut self, name: Option<&str>, version: Option<&str>) {
         (self.name, self.version) = (name.map(bounded), version.map(bounded));
@@ -191,6 +232,12 @@ impl TargetReport {
     /// Records a digest that was computed.
     pub fn set_digest(&mut self, kind: DigestKind, digest: Digest) {
         self.digests.insert(kind, digest);
+    }
+
+    /// Changes the kind, for content that turns out to be more than it seemed.
+    #[doc(hidden)]
+    pub fn set_kind(&mut self, kind: Kind) {
+        self.kind = kind;
     }
 
     /// Records who signed.
@@ -220,6 +267,9 @@ impl TargetReport {
     pub fn absorb(&mut self, part: Self) {
         self.claims.extend(part.claims);
         self.signatures.extend(part.signatures);
+        part.contents
+            .into_iter()
+            .for_each(|(kind, members)| self.contents.entry(kind).or_default().extend(members));
         self.extend(part.findings);
         self.findings_omitted += part.findings_omitted;
         if !part.uncovered.is_empty() {
@@ -279,6 +329,9 @@ impl Serialize for TargetReport {
         map.serialize_entry("target", &self.target)?;
         map.serialize_entry("kind", &self.kind)?;
         map.serialize_entry("verdict", &self.verdict())?;
+        if self.is_waived() {
+            map.serialize_entry("waived", &true)?;
+        }
         map.serialize_entry("name", &self.name)?;
         map.serialize_entry("version", &self.version)?;
         map.serialize_entry("digests", &self.digests)?;
@@ -288,6 +341,9 @@ impl Serialize for TargetReport {
         map.serialize_entry("signatures", &self.signatures)?;
         map.serialize_entry("claims", &self.claims)?;
         map.serialize_entry("uncovered", &self.uncovered)?;
+        if !self.contents.is_empty() {
+            map.serialize_entry("contents", &self.contents)?;
+        }
         map.serialize_entry("findings", &self.findings)?;
         if self.findings_omitted > 0 {
             map.serialize_entry("findings_omitted", &self.findings_omitted)?;

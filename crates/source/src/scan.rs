@@ -78,6 +78,12 @@ impl Scan {
         scan(bytes, Some(bytes.len() as u64), &Plan::default(), context)
     }
 
+    /// What an earlier run found, as its journal has it.
+    #[doc(hidden)]
+    pub fn recalled(raw: Measurement, head: [u8; 8], unpacked: Option<Measurement>) -> Self {
+        Self { raw, head, unpacked: unpacked.map(Ok) }
+    }
+
     pub(crate) fn raw_only(raw: Measurement, head: [u8; 8]) -> Self {
         Self { raw, head, unpacked: None }
     }
@@ -111,7 +117,9 @@ impl Scan {
         }
     }
 
-    pub(crate) fn head(&self) -> &[u8; 8] {
+    /// The first bytes, which show the compression.
+    #[doc(hidden)]
+    pub fn head(&self) -> &[u8; 8] {
         &self.head
     }
 
@@ -124,7 +132,9 @@ impl Scan {
         computed.fold(Plan::default(), Plan::with).unpacking(self.unpacked.is_some())
     }
 
-    pub(crate) fn answers(&self, plan: &Plan) -> bool {
+    /// Whether the scan has all that a plan asks for.
+    #[doc(hidden)]
+    pub fn answers(&self, plan: &Plan) -> bool {
         let has_all = |measured: &Measurement| {
             plan.algorithms.iter().all(|&algorithm| measured.digest(algorithm).is_some())
         };

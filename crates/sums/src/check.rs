@@ -59,7 +59,7 @@ pub fn check(
     files
         .iter()
         .filter(|(_, file)| disk.scanned(&file.file).is_none())
-        .for_each(|(_, file)| context.progress().announce(file.size));
+        .for_each(|(_, file)| disk.announce(&file.file, file.size));
     context.map_largest_first(
         &files,
         |(_, file)| file.size,

@@ -21,4 +21,4 @@ mod token;
 pub use check::{Named, Settings, check};
 pub use line::gnu_line;
 pub use list::List;
-pub use naming::Naming;
+pub use naming::{Naming, list_name};

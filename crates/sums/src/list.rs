@@ -66,6 +66,11 @@ impl List {
         self.entries.iter().map(|entry| entry.name.as_str())
     }
 
+    /// The name of each entry, with the digests that it may mean.
+    pub fn digests(&self) -> impl Iterator<Item = (&str, &[digestry_digest::Digest])> {
+        self.entries.iter().map(|entry| (entry.name.as_str(), entry.digests.as_slice()))
+    }
+
     /// Whether any line looks like a damaged entry.
     pub fn has_faults(&self) -> bool {
         !self.faults.is_empty()

@@ -87,6 +87,15 @@ impl<'a> Naming<'a> {
     }
 }
 
+/// The usual name of a list in this algorithm.
+pub fn list_name(algorithm: Algorithm) -> String {
+    CLASSIC
+        .iter()
+        .find(|(_, own)| *own == algorithm)
+        .map_or_else(|| format!("{algorithm}sums"), |(name, _)| name.to_string())
+        .to_uppercase()
+}
+
 fn without_ending<'a>(name: &'a str, ending: &str) -> Option<&'a str> {
     let (stem, end) = name.split_at_checked(name.len().checked_sub(ending.len())?)?;
     end.eq_ignore_ascii_case(ending).then_some(stem)

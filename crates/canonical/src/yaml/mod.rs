@@ -31,6 +31,26 @@ impl<'a> YamlReader<'a> {
 
     /// Reads one file. Aliases are expanded, and an empty file is null.
     pub fn read(&mut self, name: &str, bytes: &[u8]) -> Result<Document, Finding> {
+        let (text, values) = self.parse(name, bytes)?;
+        let mut values = values.into_iter();
+        let first = values.next().unwrap_or_default();
+        if values.any(|value| !value.is_null()) {
+            return Err(Finding::new(
+                Code::DocumentMalformed,
+                "the file holds more than one YAML document, and tools read only the first",
+            )
+            .about(name));
+        }
+        Ok(Document::new(name, text, first, find_places))
+    }
+
+    /// Reads every document of a file.
+    #[doc(hidden)]
+    pub fn read_all(&mut self, name: &str, bytes: &[u8]) -> Result<Vec<Value>, Finding> {
+        Ok(self.parse(name, bytes)?.1)
+    }
+
+    fn parse(&mut self, name: &str, bytes: &[u8]) -> Result<(String, Vec<Value>), Finding> {
         check_size(name, bytes, self.limits)?;
         let text = decode_text(name, bytes)?.into_owned();
         let over = |exceeded| Finding::from(exceeded).about(name);
@@ -38,16 +58,10 @@ impl<'a> YamlReader<'a> {
         screen::check(&text, self.limits).map_err(over)?;
 
         let mut builder = Builder::new(&text, self.limits, Limit::YamlNodes, &mut self.spent);
-        let mut first = None;
+        let mut values = Vec::new();
         for parser in serde_yaml::Deserializer::from_str(&text) {
             match builder.deserialize(parser) {
-                Ok(value) if first.is_none() => first = Some(value),
-                Ok(Value::Null) => {}
-                Ok(_) => {
-                    let message =
-                        "it holds more than one YAML document, and tools read only the first";
-                    return Err(Finding::new(Code::DocumentMalformed, message).about(name));
-                }
+                Ok(value) => values.push(value),
                 Err(error) => return Err(explain(builder, name, &text, &error, self.limits)),
             }
         }
@@ -58,7 +72,7 @@ impl<'a> YamlReader<'a> {
             );
             return Err(finding.about(name).at(Lines::new(&text).locate(name, &text, offset)));
         }
-        Ok(Document::new(name, text, first.unwrap_or_default(), find_places))
+        Ok((text, values))
     }
 }
 

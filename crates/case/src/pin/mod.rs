@@ -22,6 +22,15 @@ pub fn pin(
     tree: &Tree,
     candidates: &dyn Fn(&Dependency) -> Vec<Candidate>,
 ) -> Result<Pinning, Vec<Finding>> {
+    pin_with_sources(tree, candidates, &digestry_oci::Request::new(tree.context()))
+}
+
+/// As [`pin`], and resolves the images that have only a tag in the sources of a request.
+pub fn pin_with_sources(
+    tree: &Tree,
+    candidates: &dyn Fn(&Dependency) -> Vec<Candidate>,
+    request: &digestry_oci::Request<'_>,
+) -> Result<Pinning, Vec<Finding>> {
     let mut yaml = YamlReader::new(tree.context().limits());
     let documents = Documents::read(tree, &mut yaml);
     let flattened = Flattened::of(&documents).map_err(|finding| vec![finding])?.bytes;
@@ -46,6 +55,7 @@ pub fn pin(
         old: old.as_ref(),
         yaml,
         candidates,
+        sources: request.outside,
         is_unchanged,
         notes: Vec::new(),
         faults,
@@ -71,6 +81,7 @@ struct Pinner<'a> {
     old: Option<&'a Document>,
     yaml: YamlReader<'a>,
     candidates: &'a dyn Fn(&Dependency) -> Vec<Candidate>,
+    sources: &'a dyn digestry_oci::Outside,
     /// Whether the documents are those that the old digests.yaml was made from.
     is_unchanged: bool,
     notes: Vec<String>,

@@ -2,6 +2,7 @@
 
 use digestry_canonical::Document;
 use digestry_digest::Digest;
+use digestry_oci::{Lookup, Wanted};
 use digestry_report::{Code, Finding};
 use serde_json::{Map, Value, json};
 
@@ -17,8 +18,22 @@ impl Pinner<'_> {
     pub(super) fn images(&mut self, resources: Option<&Document>) -> Option<Value> {
         let mut entries = Vec::new();
         for listed in resources::list(resources, "containerImages") {
-            for (subject, text) in ListedImage::from_resources(listed).digests() {
+            let image = ListedImage::from_resources(listed);
+            for (subject, text) in image.digests() {
                 match text.parse::<Digest>() {
+                    // `check` holds this entry against resources.yaml, so the digest must go there first.
+                    Err(_)
+                        if text.is_empty()
+                            && subject == image.subject
+                            && let Some((digest, source)) = self.resolve(&image) =>
+                    {
+                        let place =
+                            resources?.locate(listed).map_or("resources.yaml".into(), |place| {
+                                format!("line {} of {}", place.line(), place.file())
+                            });
+                        self.notes.push(format!("warning: {subject} is not pinned yet. It was verified in {source}. Add `digest: {digest}` to its entry at {place}, and run pin again."));
+                        entries.push(json!({"digest": NONE, "skip": true}));
+                    }
                     Ok(_) => entries.push(json!({"digest": text, "skip": false})),
                     Err(_) if text.is_empty() => entries.push(self.unpinned(
                         &subject,
@@ -127,7 +142,16 @@ impl Pinner<'_> {
                 .or_else(|| old_images.as_array()?.get(position()?))
                 .unwrap_or(&Value::Null);
             let entries = (0..references.len()).map(|index| {
-                match items(old_image, "/references").get(index) {
+                let old = items(old_image, "/references").get(index);
+                let is_open = old.is_none_or(|old| member(old, "digest") == NONE);
+                if is_open
+                    && let Some((digest, source)) =
+                        self.resolve(&ListedImage::from_manifest(&key, references.get(index)))
+                {
+                    self.notes.push(format!("{key}: {digest} (verified in {source})"));
+                    return json!({"digest": digest, "skip": false});
+                }
+                match old {
                     Some(entry) => self.kept(entry, &key),
                     None => self.unpinned(
                         &key,
@@ -148,6 +172,29 @@ impl Pinner<'_> {
                     .map(Value::Object),
             )],
         )
+    }
+
+    /// The digest that an image's tag leads to, and where it was verified. An image that is damaged or out of reach is a fault.
+    fn resolve(&mut self, image: &ListedImage) -> Option<(Digest, String)> {
+        let Lookup::Found(found) = self
+            .sources
+            .image(&Wanted::Name(image.names.first().filter(|name| name.tag().is_some())?.clone()))
+        else {
+            return None;
+        };
+        // A layout that knows only the tag may hold any image under it.
+        let read = Some(found.image())
+            .filter(|_| found.remark().is_none_or(|remark| remark.code() != Code::TagUnpinned))?;
+        if let Some(fault) = read.findings().iter().find(|finding| !finding.code().can_be_allowed())
+        {
+            self.faults.push(fault.clone().renamed(format!(
+                "{}{}",
+                image.subject,
+                fault.subject().filter(|subject| subject.starts_with(" > ")).unwrap_or_default()
+            )));
+            return None;
+        }
+        Some((read.root()?.clone(), read.source().to_owned()))
     }
 
     /// An old entry that cannot be recomputed. One that `check` would fail is not passed on.

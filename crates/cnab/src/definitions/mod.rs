@@ -1,5 +1,6 @@
 //! Checks that each definition is JSON Schema draft 7 and accepts its own default.
 
+mod pattern;
 mod survey;
 
 use boon::{CompileError, Compiler, Draft, Schemas, SchemeUrlLoader, ValidationError};
@@ -48,6 +49,7 @@ fn validate(definition: &Value, borrowed: Map<String, Value>) -> Result<(), Find
             own.extend(borrowed);
         }
     }
+    pattern::make_portable(&mut schema);
     let (mut compiler, mut schemas) = (Compiler::new(), Schemas::new());
     compiler.set_default_draft(Draft::V7);
     // A loader with no scheme reads neither the disk nor the network.

@@ -135,12 +135,13 @@ impl<'a> Survey<'a> {
             self.definition.get("default").map_or(0, |default| default.to_string().len() as u64);
         self.spend(pattern.len() as u64)?;
         // In JSON Schema these two are ASCII, which compiles to a fraction of the size.
-        let ascii = pattern.replace("\\d", "[0-9]").replace("\\w", "[0-9A-Za-z_]");
+        let portable = super::pattern::portable(pattern);
+        let ascii = portable.replace("\\d", "[0-9]").replace("\\w", "[0-9A-Za-z_]");
         let mut why = "it is too large";
         for (size, to_compile, per_byte) in SIZES_AND_COSTS {
             self.spend(to_compile)?;
             match (
-                regex_syntax::ast::parse::Parser::new().parse(pattern),
+                regex_syntax::ast::parse::Parser::new().parse(&portable),
                 RegexBuilder::new(&ascii).size_limit(size).build(),
             ) {
                 (Ok(_), Ok(_)) => return Ok(self.spend(default_bytes.saturating_mul(per_byte))?),

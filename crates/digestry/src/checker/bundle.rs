@@ -1,7 +1,7 @@
 //! CNAB bundles, thin and thick.
 
-use digestry_oci::LocalImages;
-use digestry_report::{Finding, Kind};
+use digestry_oci::{Listed, LocalImages};
+use digestry_report::{Finding, Kind, Requirement};
 use digestry_source::{Listing, Tree};
 
 use crate::pipeline::{
@@ -23,9 +23,8 @@ impl Checker for Bundle {
         }
     }
 
-    fn may_mark(&self, folder: &Listing) -> bool {
+    fn may_mark(&self, _: &str, folder: &Listing) -> bool {
         folder.has("artifacts")
-            || folder.has("bundle.json") && folder.has("relocation-mapping.json")
     }
 
     fn recognise_tree(&self, tree: &Tree) -> Mark {
@@ -56,6 +55,19 @@ impl Checker for Bundle {
         };
         let mut target = Target::new(subject, report, Unvouched::Inconclusive);
         target.pin_claimed_images();
+        if let Content::Tree(tree) = subject.content
+            && run.options.policy.requires(Requirement::Signatures)
+        {
+            let store = digestry_oci::layout_store(&tree.within("artifacts/layout"));
+            let listed = |digest: &digestry_digest::Digest| Listed {
+                name: String::new(),
+                tag: None,
+                digest: digest.clone(),
+                graph: Default::default(),
+                store: store.clone(),
+            };
+            target.image_stores = target.pins.iter().map(listed).collect();
+        }
         Ok(vec![target])
     }
 

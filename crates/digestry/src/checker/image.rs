@@ -1,6 +1,6 @@
 //! OCI layouts, image archives, and manifests that are files of their own.
 
-use digestry_oci::LocalImages;
+use digestry_oci::{LinkNames, LocalImages};
 use digestry_report::{Finding, Kind};
 use digestry_source::{Disk, Listing, Reach, Tree};
 
@@ -16,7 +16,7 @@ impl Checker for Image {
         Kind::Oci
     }
 
-    fn may_mark(&self, folder: &Listing) -> bool {
+    fn may_mark(&self, _: &str, folder: &Listing) -> bool {
         ["oci-layout", "manifest.json", "blobs", "repositories"].iter().any(|name| folder.has(name))
     }
 
@@ -51,19 +51,29 @@ impl Checker for Image {
     fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Vec<Target>, Finding> {
         let (label, request) = (subject.place.label(), run.request(subject.origin));
         let (scope, expect) = (&request.scope, request.expect.as_ref());
-        let report = match subject.content {
-            Content::Tree(tree) => digestry_oci::check_layout(&label, tree, scope, expect),
-            Content::Text(bytes) => digestry_oci::check_document(
-                &label,
-                bytes,
-                &run.sources.local.images,
-                scope,
-                expect,
-                run.context(),
+        let links =
+            if run.trust.is_asked() { LinkNames::AreContent } else { LinkNames::AreCovered };
+        Ok(vec![match subject.content {
+            Content::Tree(tree) => super::listed::target(
+                subject,
+                digestry_oci::inspect_layout(&label, tree, scope, expect, links),
+                None,
+                run,
+            ),
+            Content::Text(bytes) => Target::new(
+                subject,
+                digestry_oci::check_document(
+                    &label,
+                    bytes,
+                    &run.sources.local.images,
+                    scope,
+                    expect,
+                    run.context(),
+                ),
+                Unvouched::Fails,
             ),
             _ => return Err(super::wrong_shape("an image")),
-        };
-        Ok(vec![Target::new(subject, report, Unvouched::Fails)])
+        }])
     }
 
     fn supply(&self, source: &str, content: &Content<'_>, images: &mut LocalImages) {

@@ -1,9 +1,10 @@
-//! Images and bundles that are named in a registry.
+//! Images and bundles that are named in a registry, one by one or with a `*`.
 
 use digestry_digest::Digest;
 use digestry_oci::Reference;
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
 
+use super::listed;
 use crate::pipeline::{Checker, Content, Run, Subject, Target, Unvouched};
 
 pub(super) struct Registry;
@@ -31,11 +32,20 @@ impl Checker for Registry {
                 .map_or_else(|_| format!("{name}@{digest}"), |digest| format!("{name}@{digest}")),
             None => name.to_owned(),
         };
+        if typed.ends_with('*') {
+            return Ok(vec![listed::target(
+                subject,
+                remote.check_all(&subject.place.label(), &typed)?,
+                None,
+                run,
+            )]);
+        }
         let name = typed.parse::<Reference>().map_err(|why| {
             Finding::new(Code::Unrecognised, format!("this is not an image name: {why}"))
                 .with_help("Write docker://HOST/PATH@DIGEST or docker://HOST/PATH:TAG. A layout on disk needs no scheme.")
         })?;
-        let mut report = remote.check(&subject.place.label(), &name, &run.request(subject.origin));
+        let mut checked = remote.check(&subject.place.label(), &name, &run.request(subject.origin));
+        let report = &mut checked.report;
         if run.options.kind.is_some_and(|kind| kind != report.kind() && kind != Kind::Oci)
             && report.digest(DigestKind::Root).is_some()
         {
@@ -44,7 +54,12 @@ impl Checker for Registry {
                 "the registry holds content of another kind than --kind asks for",
             ));
         }
-        Ok(vec![Target::new(subject, report, Unvouched::Fails)])
+        let mut target = listed::target(subject, checked, Some(&name), run);
+        // Nothing was read, so the report should not also call it unsigned.
+        if target.report.digest(DigestKind::Root).is_none() {
+            target.unvouched = Unvouched::Nothing;
+        }
+        Ok(vec![target])
     }
 }
 

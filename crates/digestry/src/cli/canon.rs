@@ -2,20 +2,24 @@ use std::path::Path;
 
 use digestry_canonical::{Document, Form};
 use digestry_report::{Code, Finding, quote};
-use digestry_source::{Context, Input, Plan, Tree};
+use digestry_source::Context;
 
-use super::{Stop, args::Canon, save::save, terminal::Terminal};
-use crate::{Verdict, checker, pipeline::detect::Detector, place::Place};
+use super::{Stop, args::Canon, terminal::Terminal};
+use crate::{
+    Options, Verdict,
+    pin::{Opened, open},
+    save::save,
+};
 
 pub(super) fn run(args: &Canon, terminal: &Terminal) -> Result<Verdict, Stop> {
-    let (path, context) = (&args.target, args.work.options()?.context());
+    let (path, context) = (&args.target, args.work.apply(Options::default())?.context());
     if args.write && !path.is_file() && path.exists() || args.write && path == Path::new("-") {
         return Err(Stop::Usage("--write replaces a JSON file, and this is not one".into()));
     }
     let bytes = match open(path, &context).map_err(Stop::about(path))? {
         Opened::Case(_) if args.write || args.form.is_some() => {
             return Err(Stop::Usage(
-                "--write and --form are for JSON: a flattened CASE has one form and is no file"
+                "--write and --form are for JSON files. The documents of a CASE are hashed in one form, which is never saved"
                     .into(),
             ));
         }
@@ -29,50 +33,12 @@ pub(super) fn run(args: &Canon, terminal: &Terminal) -> Result<Verdict, Stop> {
             canonical.bytes
         }
     };
-    if args.write { save([(path.as_path(), bytes.as_slice())]) } else { terminal.print(&bytes) }
-        .map(|()| Verdict::Pass)
-}
-
-/// What `canon` and `pin` work on.
-pub(super) enum Opened {
-    Json(Vec<u8>),
-    Case(Tree),
-}
-
-pub(super) fn open(path: &Path, context: &Context) -> Result<Opened, Finding> {
-    let detector = Detector {
-        checkers: checker::ALL,
-        disk: digestry_source::Disk::new(context, []),
-        reach: Default::default(),
-    };
-    let place = Place::new(path);
-    let path = if place.name().ends_with(".yaml") {
-        detector.marked_folder_or_file(place).label().into()
+    if args.write {
+        save([(path.as_path(), bytes.as_slice())]).map_err(Stop::from)
     } else {
-        path.to_owned()
-    };
-    let neither = |what: &str| {
-        Finding::new(Code::Unrecognised, format!("it is {what}"))
-            .with_help("Name a JSON file, or a CASE folder or archive.")
-    };
-    let roots = match path.is_dir() {
-        true => vec![Tree::folder(&path, context)?],
-        false => match Input::open(&path, &Plan::default(), context)? {
-            Input::Document(bytes) => return Ok(Opened::Json(bytes)),
-            Input::Archive(tree) => {
-                match tree.findings().into_iter().find(|finding| !finding.code().can_be_allowed()) {
-                    Some(fault) => return Err(fault),
-                    None => detector.roots(&tree),
-                }
-            }
-            Input::Other(what) | Input::OtherFormat(what) => return Err(neither(what)),
-            _ => Vec::new(),
-        },
-    };
-    match <[Tree; 1]>::try_from(roots) {
-        Ok([tree]) if digestry_case::is_case(&tree) => Ok(Opened::Case(tree)),
-        _ => Err(neither("not a CASE: it has no case.yaml")),
+        terminal.print(&bytes)
     }
+    .map(|()| Verdict::Pass)
 }
 
 pub(super) struct Canonical {

@@ -19,10 +19,11 @@ pub(super) fn run(args: &DigestArgs, terminal: &Terminal) -> Result<Verdict, Sto
     }
     let algorithm = args.algorithm.or(expected_algorithm).unwrap_or(Algorithm::Sha256);
     let algorithms = Vec::from_iter(expected_algorithm.into_iter().chain([algorithm]));
-    let measured = progress::watch(args.work.options()?, true, |options| {
-        let context = options.context();
-        context.map(&args.files, |file| measure(file, &algorithms, args, &context))
-    });
+    let measured =
+        progress::watch(args.work.apply(crate::Options::default())?, true, None, |options| {
+            let context = options.context();
+            context.map(&args.files, |file| measure(file, &algorithms, args, &context))
+        });
 
     let mut verdict = Verdict::Pass;
     for (file, measured) in args.files.iter().zip(measured) {

@@ -3,12 +3,14 @@
 mod args;
 mod canon;
 mod check;
+mod diff;
 mod digest;
 mod explain;
+mod images;
 mod outputs;
 mod pin;
 mod progress;
-mod save;
+
 mod terminal;
 
 use std::{path::Path, process::ExitCode};
@@ -26,10 +28,12 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse_from(args::with_colour_value(std::env::args_os()));
     let terminal = Terminal::new(cli.color);
     let outcome = match cli.command {
-        Command::Check(args) => check::run(*args, &terminal),
+        Command::Check(args) => check::run(&args, &terminal),
         Command::Digest(args) => digest::run(&args, &terminal),
         Command::Canon(args) => canon::run(&args, &terminal),
-        Command::Pin(args) => pin::run(args, &terminal),
+        Command::Pin(args) => pin::run(&args, &terminal),
+        Command::Images(args) => images::run(&args, &terminal),
+        Command::Diff(args) => diff::run(&args, &terminal),
         Command::Explain { code } => {
             terminal.print(explain::text(code, &terminal).as_bytes()).map(|()| Verdict::Pass)
         }
@@ -85,6 +89,10 @@ impl Stop {
 
 impl From<crate::Error> for Stop {
     fn from(error: crate::Error) -> Self {
-        Self::Usage(error.to_string())
+        if error.findings.is_empty() {
+            Self::Usage(error.to_string())
+        } else {
+            Self::Findings(error.findings)
+        }
     }
 }

@@ -8,13 +8,11 @@ use std::{
 
 use digestry_report::{Code, Finding, Kind, TargetReport};
 
-use super::{
-    Stop,
-    save::{is_device, save},
-};
+use super::Stop;
 use crate::{
     Format, Options, Report,
     place::{folder_of, identity},
+    save::{is_device, save},
 };
 
 pub(super) struct Outputs {
@@ -25,18 +23,16 @@ pub(super) struct Outputs {
 
 impl Outputs {
     /// Refuses what can be known to be wrong before an audit of hours, and voids the earlier reports.
-    pub(super) fn claim(
-        files: &[(Format, PathBuf)],
-        targets: &[PathBuf],
-        options: &mut Options,
-    ) -> Result<Self, Stop> {
+    pub(super) fn claim(targets: &[PathBuf], options: &mut Options) -> Result<Self, Stop> {
+        let files = options.output.files.clone();
         let inputs: Vec<_> =
             targets.iter().chain(options.inputs()).map(|path| identity(path)).collect();
         let mut outputs = Self { files: files.to_vec(), earlier: Vec::new() };
-        for (_, file) in files.iter().filter(|(_, file)| file.is_dir() || !is_device(file)) {
+        for (format, file) in files.iter().filter(|(_, file)| file.is_dir() || !is_device(file)) {
             let id = identity(file);
-            let is_free =
-                !id.exists() || id.metadata().is_ok_and(|found| found.len() == 0) || is_report(&id);
+            let is_free = !id.exists()
+                || id.metadata().is_ok_and(|found| found.len() == 0)
+                || is_earlier_output(*format, &id);
             if !folder_of(file).is_dir() || file.is_dir() {
                 return Err(refusal(file, "the path must name a file in a folder that exists"));
             } else if file == Path::new("-") {
@@ -45,6 +41,11 @@ impl Outputs {
                 return Err(refusal(file, "two reports cannot go to one file"));
             } else if inputs.iter().any(|input| *input == id || !is_free && id.starts_with(input)) {
                 return Err(overwrites_input(file));
+            } else if *format == Format::Waivers && !is_free {
+                return Err(refusal(
+                    file,
+                    "the file holds more than a draft, which would be lost. Choose another path, and pass both files with --config",
+                ));
             }
             if is_free {
                 outputs.earlier.extend(fs::read(&id).ok().map(|bytes| (file.clone(), bytes)));
@@ -76,7 +77,7 @@ impl Outputs {
     pub(super) fn write(&self, render: impl Fn(Format) -> String) -> Result<(), Stop> {
         let texts: Vec<_> =
             self.files.iter().map(|(format, file)| (file, render(*format))).collect();
-        save(texts.iter().map(|(file, text)| (file.as_path(), text.as_bytes())))
+        Ok(save(texts.iter().map(|(file, text)| (file.as_path(), text.as_bytes())))?)
     }
 }
 
@@ -95,6 +96,20 @@ pub(super) fn unfinished(targets: &[PathBuf], options: &Options) -> Report {
     target.add(Finding::new(Code::Interrupted, "the run has not come to its end"));
     report.targets.push(target);
     report
+}
+
+fn is_earlier_output(format: Format, file: &Path) -> bool {
+    match format {
+        // ibm-pak's own mapping files look like a repair list.
+        Format::Repair if crate::place::file_name(file).contains("mapping") => false,
+        Format::Repair | Format::Waivers => {
+            digestry_source::read_document(file, &Default::default()).is_ok_and(|bytes| {
+                str::from_utf8(&bytes)
+                    .is_ok_and(|text| crate::render::is_unedited_list(format, text))
+            })
+        }
+        _ => is_report(file),
+    }
 }
 
 /// Whether a file is a report that digestry wrote, in any format.

@@ -61,6 +61,14 @@ impl Terminal {
         self.tell(|page| write_finding(page, finding, true));
     }
 
+    /// Why a run did not pass, for a command whose standard output is for something else.
+    pub(super) fn report(&self, report: &crate::Report) {
+        _ = io::stderr().write_all(
+            crate::render::render(report, crate::Format::Text, &Style { quiet: true, ..self.err })
+                .as_bytes(),
+        );
+    }
+
     fn tell(&self, write: impl FnOnce(&mut Page)) {
         let mut page = Page::new(&self.err);
         write(&mut page);

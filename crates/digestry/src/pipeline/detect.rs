@@ -45,10 +45,10 @@ impl Detector {
 
     /// Whether a folder is a target as a whole. One that may be and cannot be read counts, so that its error shows.
     pub(crate) fn is_marked(&self, folder: &Path, only: Option<Kind>) -> bool {
-        let may_be = self
-            .disk
-            .list(folder)
-            .is_ok_and(|listing| self.of_kind(only).any(|checker| checker.may_mark(&listing)));
+        let may_be = self.disk.list(folder).is_ok_and(|listing| {
+            self.of_kind(only)
+                .any(|checker| checker.may_mark(&crate::place::file_name(folder), &listing))
+        });
         let has_marks = |tree| {
             self.formats(&tree).iter().any(|checker| only.is_none_or(|kind| checker.kind() == kind))
         };
@@ -57,11 +57,24 @@ impl Detector {
 
     /// The folders of an archive that are targets: its top, or else those below a chain of single folders.
     pub(crate) fn roots(&self, archive: &Tree) -> Vec<Tree> {
+        let on_top = self.formats(archive);
+        if on_top.iter().any(|checker| checker.recognise_tree(archive) == Mark::Certain) {
+            return vec![archive.clone()];
+        }
+        // A likeness at the top must not hide a target of another kind below it.
+        let below = self.roots_below(archive);
+        let is_of_top =
+            |checker: &&dyn Checker| on_top.iter().any(|top| top.kind() == checker.kind());
+        if !on_top.is_empty() && below.iter().all(|root| self.formats(root).iter().all(is_of_top)) {
+            vec![archive.clone()]
+        } else {
+            below
+        }
+    }
+
+    fn roots_below(&self, archive: &Tree) -> Vec<Tree> {
         const MOST_LEVELS: usize = 8;
         let mut at = archive.clone();
-        if !self.formats(&at).is_empty() {
-            return vec![at];
-        }
         for _ in 0..MOST_LEVELS {
             let folders = at.entries().filter_map(|(name, _)| Some(name.split_once('/')?.0));
             let mut folders: Vec<_> = folders.filter(|name| *name != "__MACOSX").collect();

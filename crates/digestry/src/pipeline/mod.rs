@@ -16,7 +16,7 @@ use digestry_source::{Context, Disk};
 
 pub(crate) use self::{
     check::{Job, Streamed},
-    link::{Links, SideFile},
+    link::{Links, SideFile, is_signature_name},
     seam::{Checker, Content, Interest, Mark, Subject, Text, Whole},
     target::{Cover, Extent, Origin, Target, TopImage, Unvouched},
 };
@@ -45,9 +45,16 @@ impl<'a> Run<'a> {
         if let Some(refusal) = options.cannot_allow {
             return Err(Error::new(refusal));
         }
-        let uses_network = has_remote_target || options.names_registries();
+        let uses_network = has_remote_target
+            || options.names_registries()
+            || options.lookaside.as_deref().is_some_and(crate::trust::Lookaside::is_server);
         let context = options.context();
-        let disk = Disk::new(&context, options.hidden.iter().cloned());
+        let disk = Disk::new(
+            &context,
+            options.hidden.iter().cloned().chain(
+                options.journal.as_deref().filter(|_| uses_network).map(crate::place::identity),
+            ),
+        );
         let detector = Detector { checkers, disk, reach: options.reach() };
         let (trust, excluded) = (Trust::new(options, &context)?, Excluded::new(&options.exclude)?);
         let sources =
@@ -66,7 +73,8 @@ impl<'a> Run<'a> {
     /// What the checker of one target takes besides its content.
     pub(crate) fn request(&self, origin: Origin) -> Request<'_> {
         let mut request = Request::new(self.context());
-        (request.scope, request.outside) = (self.options.scope.clone(), &self.sources);
+        (request.scope, request.outside, request.lint) =
+            (self.options.scope.clone(), &self.sources, self.options.lint);
         request.expect = self.options.expect.clone().filter(|_| origin == Origin::Named);
         request
     }
@@ -80,7 +88,8 @@ impl<'a> Run<'a> {
         let mut links = link::all(examined, inventory, self);
         report.ledgers = account::all(&mut links);
         report.contested = account::contested(&links);
-        report.targets = policy::apply(links.into_targets(), self);
+        (report.targets, report.drafts) = policy::apply(links.into_targets(), self);
+        report.repairs = self.sources.repairs();
         Ok(report)
     }
 }

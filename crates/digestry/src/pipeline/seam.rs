@@ -21,8 +21,8 @@ pub(crate) trait Checker: Sync {
         Interest::None
     }
 
-    /// Whether a folder's own entries make it worth a call to `recognise_tree`.
-    fn may_mark(&self, _folder: &Listing) -> bool {
+    /// Whether a folder's name and its own entries make it worth a call to `recognise_tree`.
+    fn may_mark(&self, _name: &str, _folder: &Listing) -> bool {
         false
     }
 
@@ -104,6 +104,12 @@ pub(crate) enum Content<'a> {
     Reference(&'a str),
     /// A file of which only the digests are known.
     Opaque(&'a Measurement),
+}
+
+impl Content<'_> {
+    pub(crate) fn is_local(&self) -> bool {
+        !matches!(self, Self::Reference(_))
+    }
 }
 
 /// A file that may be a document.

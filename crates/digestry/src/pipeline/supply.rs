@@ -68,9 +68,12 @@ pub(super) fn gather(options: &Options, detector: &Detector) -> Result<Local, Er
                     });
                 }
             }
-            Ok(Opened::Set(parts)) => detector.of_kind(None).for_each(|checker| {
-                checker.supply(&source, &Content::Set(&parts), &mut local.images)
-            }),
+            Ok(Opened::Set(parts)) => detector
+                .of_kind(None)
+                .filter(|checker| checker.takes(&Content::Set(&parts)))
+                .for_each(|checker| {
+                    checker.supply(&source, &Content::Set(&parts), &mut local.images)
+                }),
             Err(why) => {
                 let finding = Finding::new(
                     Code::Unreadable,

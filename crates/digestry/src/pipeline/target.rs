@@ -5,7 +5,9 @@ use std::{any::Any, path::PathBuf};
 use digestry_digest::Digest;
 use digestry_report::{ClaimKind, Finding, Kind, Status, TargetReport};
 
-use super::{Content, Subject};
+use digestry_source::Tree;
+
+use super::{Content, Run, Subject};
 use crate::{place::Place, trust::Seal};
 
 /// How the run came to a path.
@@ -42,6 +44,8 @@ pub(crate) struct Target {
     pub(crate) images: Vec<TopImage>,
     /// The digests of the images elsewhere that the target vouches for.
     pub(crate) pins: Vec<Digest>,
+    /// Where the images are that the target both names and holds, for `--require signatures`.
+    pub(crate) image_stores: Vec<digestry_oci::Listed>,
     pub(crate) unvouched: Unvouched,
     /// What the target's own checker keeps for the link stage.
     pub(crate) detail: Box<dyn Any + Send + Sync>,
@@ -110,6 +114,7 @@ impl Target {
             seal: Seal::Absent,
             images: Vec::new(),
             pins: Vec::new(),
+            image_stores: Vec::new(),
             unvouched: Unvouched::Nothing,
             detail: Box::new(()),
         }
@@ -132,6 +137,19 @@ impl Target {
             });
         self.pins
             .extend(claims.filter_map(|claim| claim.expected()?.digest()?.parse::<Digest>().ok()));
+    }
+
+    /// Records the digests of files that no claim has measured, so that `diff` can compare them.
+    pub(crate) fn describe_files(&mut self, tree: &Tree, names: Vec<String>, run: &Run<'_>) {
+        /// A report is no place for a list of every file of a large archive, unless a comparison needs it.
+        const MOST_FILES: usize = 1000;
+        for name in
+            names.into_iter().take(if run.options.is_for_diff { usize::MAX } else { MOST_FILES })
+        {
+            tree.fingerprint(&name, run.options.is_for_diff)
+                .into_iter()
+                .for_each(|value| self.report.describe("file", &name, value));
+        }
     }
 
     pub(crate) fn files(&self) -> &[PathBuf] {

@@ -14,6 +14,7 @@ pub(super) fn is_obstacle(finding: &Finding) -> bool {
 
 pub(super) fn lead(finding: &Finding) -> (String, Paint) {
     let (word, paint) = match finding.severity() {
+        _ if finding.waiver_reason().is_some() => ("waived", CYAN),
         _ if is_obstacle(finding) => ("inconclusive", YELLOW),
         Severity::Error => ("error", RED),
         Severity::Warning => ("warning", YELLOW),
@@ -37,7 +38,8 @@ pub(crate) fn write(page: &mut Page, finding: &Finding, with_help: bool) {
         content.inspect(|content| page.prose(label, PLAIN, &describe(content)));
     }
     items(page, finding);
-    if with_help {
+    waiver(page, finding);
+    if with_help && finding.waiver_reason().is_none() {
         help(page, finding);
     }
 }
@@ -46,6 +48,7 @@ pub(crate) fn write(page: &mut Page, finding: &Finding, with_help: bool) {
 pub(super) fn write_briefly(page: &mut Page, findings: &[&Finding]) {
     let is_alike = |a: &&Finding, b: &&Finding| {
         a.message() == b.message()
+            && a.waiver_reason() == b.waiver_reason()
             && [a, b].iter().all(|f| f.items().is_empty() && f.subject().is_some())
     };
     for alike in findings.chunk_by(is_alike) {
@@ -63,7 +66,12 @@ pub(super) fn write_briefly(page: &mut Page, findings: &[&Finding]) {
             page.prose(&lead, paint, &format!("{first}{place}"));
             items(page, first);
         }
+        waiver(page, first);
     }
+}
+
+fn waiver(page: &mut Page, finding: &Finding) {
+    finding.waiver_reason().inspect(|reason| page.prose("  reason:", CYAN, reason));
 }
 
 pub(super) fn help(page: &mut Page, finding: &Finding) {

@@ -29,6 +29,8 @@ struct Tool {
 struct Totals {
     claims: BTreeMap<Status, usize>,
     images: BTreeMap<Status, usize>,
+    waived: usize,
+    journal: usize,
 }
 
 pub(super) fn render(report: &Report) -> String {
@@ -40,13 +42,18 @@ pub(super) fn render(report: &Report) -> String {
         interrupted: report.is_interrupted(),
         started: report.started.to_string(),
         ledger: &report.ledgers,
-        totals: Totals { claims: report.claim_totals(), images: report.image_totals() },
+        totals: Totals {
+            claims: report.claim_totals(),
+            images: report.image_totals(),
+            waived: report.waived_targets(),
+            journal: report.recalled_claims(),
+        },
         targets: report.targets(),
     })
 }
 
 /// JSON that is also safe to show in a terminal: serde_json leaves C1 controls and the like raw.
-pub(super) fn pretty(value: &impl Serialize) -> String {
+pub(crate) fn pretty(value: &impl Serialize) -> String {
     // Only a map with keys that are not text could fail, and a report has none.
     let mut json = serde_json::to_string_pretty(value).unwrap_or_default() + "\n";
     let is_raw = |c| c != '\n' && super::is_unsafe(c);

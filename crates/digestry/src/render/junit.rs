@@ -1,5 +1,7 @@
 //! JUnit XML: a suite for each target, and a test for each claim and for each finding that decides.
 
+use std::collections::HashMap;
+
 use digestry_report::{Finding, Severity, Status, TargetReport, Verdict};
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
@@ -13,20 +15,33 @@ use crate::Report;
 
 pub(super) fn render(report: &Report) -> String {
     let mut junit = quick_junit::Report::new("digestry");
-    junit.add_test_suites(report.targets().iter().map(suite));
+    // GitLab drops all but one of the tests that have one name.
+    let mut names = HashMap::new();
+    junit.add_test_suites(report.targets().iter().map(|target| {
+        let mut suite = suite(target, &mut names);
+        suite.extra.insert("timestamp".into(), report.started.to_string().into());
+        suite
+    }));
     // Writing to a string cannot fail.
     junit.to_string().unwrap_or_default()
 }
 
-fn suite(target: &TargetReport) -> TestSuite {
+fn suite(target: &TargetReport, names: &mut HashMap<(String, String), usize>) -> TestSuite {
     let name = escape(target.target());
     let mut suite = TestSuite::new(&name);
     let mut add = |test: &str, status| {
-        let mut case = TestCase::new(escape(test), status);
+        let mut test = escape(test);
+        while let earlier @ 2.. =
+            *names.entry((name.clone(), test.clone())).and_modify(|times| *times += 1).or_insert(1)
+        {
+            test = format!("{test} #{earlier}");
+        }
+        let mut case = TestCase::new(test, status);
         case.set_classname(&name);
         suite.add_test_case(case);
     };
     let mut verdict = match target.verdict() {
+        _ if target.is_waived() => TestCaseStatus::skipped(),
         Verdict::Pass => TestCaseStatus::success(),
         Verdict::Fail => TestCaseStatus::non_success(NonSuccessKind::Failure),
         _ => TestCaseStatus::non_success(NonSuccessKind::Error),
@@ -48,6 +63,12 @@ fn suite(target: &TargetReport) -> TestSuite {
             .set_type(found.code().name())
             .set_message(escape(found.message()))
             .set_description(as_text(&[found]));
+        if let Some(reason) = found.waiver_reason() {
+            status = TestCaseStatus::skipped();
+            status
+                .set_message(escape(&format!("waived: {reason}")))
+                .set_description(as_text(&[found]));
+        }
         add(
             &found.subject().map_or_else(
                 || found.code().to_string(),

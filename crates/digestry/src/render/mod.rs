@@ -1,15 +1,23 @@
-//! A report as text, JSON, SARIF or JUnit XML.
+//! A report as text, JSON, SARIF, JUnit XML or HTML.
 
+mod faults;
 mod finding;
+mod html;
 mod json;
 mod junit;
+mod lists;
 mod page;
 mod sarif;
 mod summary;
 mod text;
+mod unproven;
 
 #[cfg(feature = "cli")]
-pub(crate) use self::{finding::write as write_finding, page::Page};
+pub(crate) use self::{
+    finding::write as write_finding,
+    json::pretty,
+    page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW, verdict_lead},
+};
 use crate::Report;
 
 /// A way to write a report.
@@ -25,6 +33,14 @@ pub enum Format {
     Sarif,
     /// JUnit XML, for the test view of a CI system.
     Junit,
+    /// One page that loads nothing from elsewhere, to attach to a ticket.
+    Html,
+    /// The lines with which `oc image mirror -f` copies the absent and damaged images again.
+    #[doc(hidden)]
+    Repair,
+    /// A waiver without a reason for each finding that keeps the run from passing.
+    #[doc(hidden)]
+    Waivers,
 }
 
 /// How text is laid out. The default is for a pipe: no colour, and no line is broken.
@@ -34,6 +50,8 @@ pub(crate) struct Style {
     pub(crate) width: Option<usize>,
     pub(crate) verbose: bool,
     pub(crate) quiet: bool,
+    /// Whether the text is kept in a file, and so says when it was made.
+    pub(crate) is_kept: bool,
 }
 
 pub(crate) fn render(report: &Report, format: Format, style: &Style) -> String {
@@ -42,6 +60,9 @@ pub(crate) fn render(report: &Report, format: Format, style: &Style) -> String {
         Format::Json => json::render(report),
         Format::Sarif => sarif::render(report),
         Format::Junit => junit::render(report),
+        Format::Html => html::render(report),
+        Format::Repair => lists::repair(report),
+        Format::Waivers => lists::waivers(report),
     }
 }
 
@@ -55,9 +76,28 @@ pub(crate) fn is_report(start: &str, end: &str) -> bool {
         && start.contains("\"name\": \"digestry\"")
         && start.contains("\"verdict\": ")
         && start.contains("\"tool\": {");
-    is_json
+    start.starts_with(text::STAMP)
+        || start.starts_with(lists::UNFINISHED)
+        || start.starts_with("<!DOCTYPE html>")
+            && start.contains("name=\"generator\" content=\"digestry")
+        || is_json
         || start.starts_with('<') && start.contains("<testsuites name=\"digestry\"")
         || end.lines().rev().take(4).any(is_verdict)
+}
+
+/// Whether a file is a list that `--output` wrote in this format, with nothing in it that a person added.
+#[cfg(feature = "cli")]
+pub(crate) fn is_unedited_list(format: Format, text: &str) -> bool {
+    let mut lines = text.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    match format {
+        Format::Repair => lines.all(|line| line.contains('=') && !line.contains(' ')),
+        _ => lines.all(|line| {
+            ["[[waive]]", "reason = \"\""].contains(&line)
+                || ["code = ", "target = ", "subject = ", "actual = "]
+                    .iter()
+                    .any(|key| line.starts_with(key))
+        }),
+    }
 }
 
 /// Text from a document, with all that could move the cursor, forge a line or reorder it spelled out.

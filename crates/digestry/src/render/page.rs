@@ -14,7 +14,7 @@ pub(crate) const YELLOW: Paint = AnsiColor::Yellow.on_default().bold();
 pub(crate) const GREEN: Paint = AnsiColor::Green.on_default().bold();
 pub(crate) const CYAN: Paint = AnsiColor::Cyan.on_default();
 
-pub(super) fn verdict_lead(verdict: Verdict) -> (String, Paint) {
+pub(crate) fn verdict_lead(verdict: Verdict) -> (String, Paint) {
     let paint = match verdict {
         Verdict::Pass => GREEN,
         Verdict::Fail => RED,

@@ -1,8 +1,14 @@
 //! SARIF 2.1.0, with the rules and places that code scanning needs.
 
-use std::{collections::BTreeSet, fmt::Write, path::Path};
+use std::{
+    collections::{BTreeSet, HashMap, VecDeque},
+    fmt::Write,
+    path::{Path, PathBuf},
+};
 
-use digestry_report::{Code, Finding, Severity, TargetReport, Verdict};
+use digestry_digest::Algorithm;
+
+use digestry_report::{Code, Finding, Severity, TargetReport};
 use serde_json::{Value, json};
 
 use super::{
@@ -19,15 +25,17 @@ pub(super) fn render(report: &Report) -> String {
             .flat_map(|target| target.findings().iter().map(move |finding| (target, finding)))
     };
     let codes = Vec::from_iter(BTreeSet::from_iter(findings().map(|(_, finding)| finding.code())));
+    let mut seen = HashMap::new();
     let results: Vec<_> =
-        findings().map(|(target, finding)| result(target, finding, &codes)).collect();
-    let is_complete = report.verdict() != Verdict::Inconclusive;
+        findings().map(|(target, finding)| result(target, finding, &codes, &mut seen)).collect();
+    // GitHub rejects the upload of a run that was not successful, so an inconclusive one must not say so.
+    let is_complete = !report.is_interrupted();
     super::json::pretty(&json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
         "runs": [{
             "tool": {"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": Vec::from_iter(codes.iter().copied().map(rule))}},
-            "invocations": [{"executionSuccessful": is_complete}],
+            "invocations": [{"executionSuccessful": is_complete, "startTimeUtc": report.started.to_string()}],
             "columnKind": "unicodeCodePoints",
             "results": results,
             "properties": {"verdict": report.verdict()},
@@ -45,7 +53,12 @@ fn rule(code: Code) -> Value {
     })
 }
 
-fn result(target: &TargetReport, finding: &Finding, codes: &[Code]) -> Value {
+fn result(
+    target: &TargetReport,
+    finding: &Finding,
+    codes: &[Code],
+    seen: &mut HashMap<String, usize>,
+) -> Value {
     let (path, place) = (Path::new(target.target()), finding.location());
     // A place inside an archive or a registry is no line of any file, so it goes into the message.
     let file = place.and_then(|place| {
@@ -65,8 +78,21 @@ fn result(target: &TargetReport, finding: &Finding, codes: &[Code]) -> Value {
     for (label, content) in [("Expected", finding.expected()), ("Actual", finding.actual())] {
         text.extend(content.map(|content| format!(". {label}: {}", describe(content))));
     }
-    json!({
-        "ruleId": finding.code(),
+    // No line and no message goes into this, so that it stays the same while the fault does.
+    let identity = format!(
+        "{:?}",
+        (uri(path), finding.code().name(), finding.subject(), place.map(|place| place.file()))
+    );
+    let occurrence = *seen.entry(identity.clone()).and_modify(|times| *times += 1).or_insert(1);
+    let fingerprint = format!(
+        "{}:{occurrence}",
+        Algorithm::Sha256.digest(identity.as_bytes()).encoded().get(..32).unwrap_or_default()
+    );
+    let file = file.or_else(|| file_in_folder(path, finding));
+    let suppressions = finding.waiver_reason().map(
+        |reason| json!({"kind": "external", "status": "accepted", "justification": escape(reason)}),
+    );
+    json!({ "partialFingerprints": {"digestry/v1": fingerprint}, "suppressions": Vec::from_iter(suppressions), "ruleId": finding.code(),
         "ruleIndex": codes.binary_search(&finding.code()).unwrap_or_default(),
         // What could not be checked stops a gate as an error does.
         "level": if is_obstacle(finding) { Severity::Error } else { finding.severity() },
@@ -76,6 +102,46 @@ fn result(target: &TargetReport, finding: &Finding, codes: &[Code]) -> Value {
             "region": {"startLine": line, "startColumn": column},
         }}],
     })
+}
+
+/// A result must point at a file. For a folder, that is the file which the finding names, or else the nearest one in it.
+fn file_in_folder(folder: &Path, finding: &Finding) -> Option<PathBuf> {
+    let (subject, item) = (
+        finding.subject().unwrap_or_default(),
+        finding.items().first().map_or("", |item| item.split(" (").next().unwrap_or(item)),
+    );
+    let names = [
+        subject,
+        &format!("{subject}{item}"),
+        item,
+        "digests.yaml",
+        "index.json",
+        "bundle.json",
+        "manifest.json",
+    ]
+    .map(digestry_source::clean_path);
+    let mut waiting = VecDeque::from([Some(folder.to_owned()).filter(|folder| folder.is_dir())?]);
+    if let Some(named) =
+        names.into_iter().flatten().map(|name| folder.join(name)).find(|path| path.is_file())
+    {
+        return Some(named);
+    }
+    while let Some(next) = waiting.pop_front() {
+        let entries = BTreeSet::from_iter(
+            next.read_dir()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .filter(|entry| entry.file_name() != ".git")
+                .map(|entry| entry.path()),
+        );
+        if let Some(file) = entries.iter().find(|path| path.is_file()) {
+            return Some(file.clone());
+        }
+        waiting.extend(entries.into_iter().filter(|path| !path.is_symlink()));
+    }
+    // An empty folder has only the list that it lacks.
+    Some(folder.join("SHA256SUMS"))
 }
 
 /// In a SARIF message, brackets make a link and braces a placeholder.

@@ -27,17 +27,47 @@ pub(super) fn values(page: &mut Page, target: &TargetReport) {
                 digest(kind).inspect(|digest| page.prose(label, CYAN, digest));
             }
         }
-        Kind::Oci => _ = digest(DigestKind::Root).inspect(|root| page.prose("root", CYAN, root)),
+        Kind::Oci | Kind::Store => {
+            _ = digest(DigestKind::Root).inspect(|root| page.prose("root", CYAN, root))
+        }
         _ => {}
     }
-    digest_to_sign(page, target, "");
+    signers(page, target, "");
+}
+
+/// Who signed, for signatures that are not a CASE's own.
+pub(super) fn signers(page: &mut Page, target: &TargetReport, indent: &str) {
+    let mut lines = BTreeMap::<_, usize>::new();
+    let has_pinned = target.signatures().iter().any(|signature| signature.is_pinned());
+    for signature in target
+        .signatures()
+        .iter()
+        .filter(|signature| signature.scheme() != "case" && signature.is_pinned() == has_pinned)
+    {
+        *lines.entry((signature.scheme(), signature.key())).or_default() += 1;
+    }
+    for ((scheme, key), number) in lines.into_iter().take(8) {
+        let (lead, times) = (
+            if has_pinned { "signed:" } else { "signature not verified:" },
+            if number > 1 { format!(" ({number} times)") } else { String::new() },
+        );
+        page.prose(
+            &format!("{indent}{lead}"),
+            CYAN,
+            &format!(
+                "{scheme}{}{times}",
+                key.map(|key| format!(", key {key}")).unwrap_or_default()
+            ),
+        );
+    }
 }
 
 /// That of the index in a registry, or else of the file. A bundle that is not canonical must not be signed.
 pub(super) fn digest_to_sign(page: &mut Page, target: &TargetReport, indent: &str) {
     let is_signable = target.kind() == Kind::Cnab
         && target.verdict() == Verdict::Pass
-        && !target.has(Code::NotCanonical);
+        && !target.has(Code::NotCanonical)
+        && target.digest(DigestKind::Jcs).or(target.digest(DigestKind::Olpc)).is_some();
     if let Some(digest) =
         target.digest(DigestKind::Root).or(target.digest(DigestKind::File)).filter(|_| is_signable)
     {
@@ -47,6 +77,7 @@ pub(super) fn digest_to_sign(page: &mut Page, target: &TargetReport, indent: &st
 
 pub(super) fn line(page: &mut Page, target: &TargetReport) {
     let (lead, paint) = verdict_lead(target.verdict());
+    let lead = if target.is_waived() { format!("{lead} (waived)") } else { lead };
     let (what, counts) = halves(target);
     if page
         .style
@@ -76,7 +107,9 @@ fn halves(target: &TargetReport) -> (String, String) {
         Kind::Case => Some("CASE"),
         Kind::Oci => Some("OCI"),
         Kind::Sums => Some("checksums"),
-        Kind::Collection => Some("folder"),
+        Kind::Collection if target.name().is_none() => Some("folder"),
+        Kind::Store => Some("store of images"),
+        Kind::File => Some("file"),
         _ => None,
     };
     let signature = signature(target).map(|signature| format!(", {signature}")).unwrap_or_default();
@@ -91,11 +124,17 @@ fn halves(target: &TargetReport) -> (String, String) {
         let advice = if status == Status::Unchecked { advice(target) } else { String::new() };
         parts.push(format!("{} {status}{advice}", target.count(status)));
     }
+    let open = if target.kind() == Kind::Collection { "not accounted for" } else { "uncovered" };
     parts.extend(
         (!target.uncovered().is_empty())
-            .then(|| format!("{} uncovered", count(target.uncovered().len(), "file"))),
+            .then(|| format!("{} {open}", count(target.uncovered().len(), "file"))),
     );
-    let counts = if parts.is_empty() { "no claims checked".into() } else { parts.join(", ") };
+    let counts = match target.findings().len() {
+        _ if !parts.is_empty() => parts.join(", "),
+        _ if target.kind() != Kind::Collection => "nothing could be verified".into(),
+        0 => "nothing is wrong with the folder itself".into(),
+        remarks => format!("see the {} above", count(remarks, "remark")),
+    };
     (format!("{}{what}", target.target()), counts)
 }
 
@@ -174,7 +213,13 @@ pub(super) fn table(page: &mut Page, targets: &[&TargetReport]) {
         let [failed, verified, skipped, unchecked] =
             counts.map(|count| if count > 0 { count.to_string() } else { "-".into() });
         let name = fitted(target.target(), room);
-        let lead = if lead.len() > 6 { "INCONC" } else { &lead };
+        let lead = if target.is_waived() {
+            "WAIVED"
+        } else if lead.len() > 6 {
+            "INCONC"
+        } else {
+            &lead
+        };
         page.row(
             &format!("{lead:6}"),
             paint,
@@ -197,8 +242,19 @@ fn fitted(path: &str, room: usize) -> String {
 }
 
 pub(super) fn total(page: &mut Page, report: &Report) {
-    let with =
-        |verdict| report.targets().iter().filter(|target| target.verdict() == verdict).count();
+    let (lead, paint) = verdict_lead(report.verdict());
+    page.prose(&lead, paint, &totals(report));
+}
+
+/// `3 targets: 1 failed, 2 passed. Claims: 1 failed, 40 verified.`
+pub(super) fn totals(report: &Report) -> String {
+    let with = |verdict| {
+        report
+            .targets()
+            .iter()
+            .filter(|target| target.verdict() == verdict && !target.is_waived())
+            .count()
+    };
     let verdicts = [
         (Verdict::Fail, "failed"),
         (Verdict::Inconclusive, "inconclusive"),
@@ -208,6 +264,7 @@ pub(super) fn total(page: &mut Page, report: &Report) {
         .into_iter()
         .filter(|(verdict, _)| with(*verdict) > 0)
         .map(|(verdict, word)| format!("{} {word}", with(verdict)))
+        .chain((report.waived_targets() > 0).then(|| format!("{} waived", report.waived_targets())))
         .collect();
     let mut text = format!("{}: {}.", count(report.targets().len(), "target"), verdicts.join(", "));
     for (what, totals) in
@@ -217,8 +274,7 @@ pub(super) fn total(page: &mut Page, report: &Report) {
     }
     let uncovered = report.targets().iter().map(|target| target.uncovered().len()).sum();
     text.extend((uncovered > 0).then(|| format!(" {} uncovered.", count(uncovered, "file"))));
-    let (lead, paint) = verdict_lead(report.verdict());
-    page.prose(&lead, paint, &text);
+    text
 }
 
 fn counts(totals: &BTreeMap<Status, usize>) -> Option<String> {

@@ -1,11 +1,13 @@
 //! Checks a folder or archive that holds an OCI layout, a `docker save` listing, or both.
 
-mod expect;
+pub(crate) mod expect;
 pub(crate) mod saved;
 pub(crate) mod saved_check;
 pub(crate) mod store;
 mod unreferenced;
 mod views;
+
+use std::sync::Arc;
 
 use digestry_canonical::Document;
 use digestry_digest::Digest;
@@ -14,7 +16,7 @@ use digestry_source::Tree;
 
 use self::{saved::Saved, store::Blobs};
 use crate::{
-    Graph, Level, Scope,
+    Checked, Graph, Level, Listed, Scope,
     fields::Fields,
     node::{Children, Node, Slot},
     walk::{Absence, Start, Walk},
@@ -51,9 +53,32 @@ pub fn check_layout(
     scope: &Scope,
     expect: Option<&Digest>,
 ) -> TargetReport {
-    let mut report = TargetReport::new(target, Kind::Oci);
-    report.extend(tree.findings());
-    let (graph, saved) = check_views(tree, scope, Absence::MayBeSparse, &mut report);
+    inspect_layout(target, tree, scope, expect, LinkNames::AreCovered).report
+}
+
+/// What a link to a verified file counts as.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LinkNames {
+    /// The link adds no bytes, so it is covered too.
+    AreCovered,
+    /// Its name is content that nothing vouches for.
+    AreContent,
+}
+
+/// As [`check_layout`], and also gives what the layout lists.
+pub fn inspect_layout(
+    target: &str,
+    tree: &Tree,
+    scope: &Scope,
+    expect: Option<&Digest>,
+    links: LinkNames,
+) -> Checked {
+    if let Some(checked) = crate::stores::check_imgpkg(target, tree, scope, expect) {
+        return checked;
+    }
+    let (mut report, blobs) = (TargetReport::new(target, Kind::Oci), Arc::new(Blobs::new(tree)));
+    report.extend(container_findings(tree));
+    let (graph, saved) = check_views(&blobs, scope, Absence::MayBePartial, links, &mut report);
     if let Some(digest) = tree.archive_digest(digestry_digest::Algorithm::Sha256) {
         report.set_digest(DigestKind::File, digest.clone());
     }
@@ -68,31 +93,59 @@ pub fn check_layout(
         report.identify(graph.roots().iter().find_map(|root| root.name()).or(tag), None);
     }
     if let Some(expected) = expect {
-        expect::check(expected, tree, &graph, &saved, &mut report);
+        expect::check(expected, &blobs, &graph, &saved, &mut report);
     }
-    report
+    blobs.index_signatures(&graph);
+    let graph = Arc::new(graph);
+    let listed = graph.roots().iter().map(|root| Listed {
+        name: root.name().map_or_else(|| root.digest().to_string(), Into::into),
+        tag: root.name().map(Into::into),
+        digest: root.digest().clone(),
+        graph: graph.clone(),
+        store: blobs.clone(),
+    });
+    Checked { listed: listed.collect(), report }
+}
+
+/// What is wrong with the archive itself. Docker reads a layer whose name starts with `/` below the root.
+pub(crate) fn container_findings(tree: &Tree) -> Vec<Finding> {
+    let mut findings = tree.findings();
+    if findings.iter().any(|finding| finding.code() == Code::UnsafePath)
+        && let Ok(saved) = Saved::read(tree)
+    {
+        let listed: std::collections::HashSet<_> = saved.paths().collect();
+        let is_listed = |finding: &Finding| {
+            finding
+                .subject()
+                .and_then(|name| name.strip_prefix('/'))
+                .is_some_and(|name| listed.contains(name))
+        };
+        findings.retain(|finding| finding.code() != Code::UnsafePath || !is_listed(finding));
+    }
+    findings
 }
 
 /// Checks a layout inside something else, in which no index may be sparse.
 pub fn check_complete_layout(tree: &Tree, scope: &Scope, report: &mut TargetReport) -> Graph {
-    check_views(tree, scope, Absence::Fails, report).0
+    check_views(&Blobs::new(tree), scope, Absence::Fails, LinkNames::AreContent, report).0
 }
 
 fn check_views(
-    tree: &Tree,
+    blobs: &Blobs,
     scope: &Scope,
     absence: Absence,
+    links: LinkNames,
     report: &mut TargetReport,
 ) -> (Graph, Saved) {
+    let tree = &blobs.tree;
     let has_listing = tree.kind("manifest.json").is_some();
     let has_index = has_oci_view(tree) || tree.kind("index.json").is_some() || !has_listing;
     let mut graph = Graph::default();
     let mut is_readable = true;
     if has_index {
-        report.extend(check_marker(tree).err());
         match read_index(tree) {
             Ok((document, entries)) => {
-                let walk = Walk { store: &Blobs(tree), scope, context: tree.context(), absence };
+                let walk = Walk { store: blobs, scope, context: tree.context(), absence };
                 graph = walk.run(&Start::Index(&document, &entries), report);
             }
             Err(finding) => {
@@ -100,6 +153,19 @@ fn check_views(
                 report.add(finding);
             }
         }
+    }
+    // apko and older BuildKit caches write no `oci-layout`.
+    let is_cache = || {
+        graph
+            .roots()
+            .iter()
+            .flat_map(|root| graph.entries(root.digest()))
+            .any(|entry| entry.label == crate::media_type::Label::CacheConfig)
+    };
+    if has_index
+        && (tree.kind("oci-layout").is_some() || !(blobs.is_flat() && has_listing || is_cache()))
+    {
+        report.extend(check_marker(tree).err());
     }
     let saved = match has_listing.then(|| Saved::read(tree)) {
         Some(Ok(saved)) => saved,
@@ -122,7 +188,7 @@ fn check_views(
         );
         report.extend(compared.err().map(Finding::from));
     }
-    unreferenced::check(tree, scope, &graph, &saved, report);
+    unreferenced::check(blobs, scope, (&graph, &saved), links, report);
 
     let lists_nothing = graph.roots().is_empty() && saved.images.is_empty() && !graph.was_abandoned;
     if lists_nothing && is_readable {
@@ -196,10 +262,10 @@ pub(crate) fn outline(tree: &Tree) -> Graph {
     let Ok((document, entries)) = read_index(tree) else { return Graph::default() };
     let scope = Scope { level: Level::Manifests, platform: None };
     let walk = Walk {
-        store: &Blobs(tree),
+        store: &Blobs::new(tree),
         scope: &scope,
         context: tree.context(),
-        absence: Absence::MayBeSparse,
+        absence: Absence::MayBePartial,
     };
     walk.run(&Start::Index(&document, &entries), &mut TargetReport::new("", Kind::Oci))
 }

@@ -19,8 +19,10 @@ pub(super) fn is_listing(tree: &Tree) -> bool {
         return tree.kind("manifest.json").is_some() && has_repositories;
     };
     let text = String::from_utf8_lossy(&bytes);
-    text.contains("\"Layers\"")
-        || text.contains("\"RepoTags\"")
+    let has_keys = |keys: &[&str]| keys.iter().all(|key| text.contains(&format!("\"{key}\"")));
+    has_keys(&["Layers"])
+        || has_keys(&["RepoTags"])
+        || text.trim_start().starts_with('[') && has_keys(&["config", "repoTags", "layers"])
         || tree.is_archive() && matches!(text.trim(), "null" | "[]")
         || has_repositories
 }
@@ -36,6 +38,8 @@ pub(crate) struct SavedImage {
     pub(super) tags: Vec<String>,
     /// The digest in the config's file name, or why the entry cannot be read.
     pub(crate) id: Result<Digest, Finding>,
+    /// Whether the ID is only the digest that the config has, because its name records none.
+    pub(super) is_id_computed: bool,
     pub(super) config: String,
     pub(super) layers: Vec<String>,
     /// The diff IDs of layers that may be absent.
@@ -43,6 +47,14 @@ pub(crate) struct SavedImage {
 }
 
 impl Saved {
+    /// The configs and layers that the listing names.
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &str> {
+        self.images
+            .iter()
+            .flat_map(|image| image.layers.iter().chain([&image.config]))
+            .map(String::as_str)
+    }
+
     pub(crate) fn read(tree: &Tree) -> Result<Self, Finding> {
         let document = read_json(tree, "manifest.json")?;
         let entries = match document.value() {
@@ -56,10 +68,11 @@ impl Saved {
         };
         let images = entries.iter().enumerate().map(|(index, entry)| {
             let name = format!("manifest.json > image {}", index + 1);
-            SavedImage::parse(&document, entry, &name).unwrap_or_else(|finding| SavedImage {
+            SavedImage::parse(tree, &document, entry, &name).unwrap_or_else(|finding| SavedImage {
                 name,
                 tags: Vec::new(),
                 id: Err(finding),
+                is_id_computed: false,
                 config: String::new(),
                 layers: Vec::new(),
                 foreign: HashSet::new(),
@@ -73,7 +86,12 @@ impl Saved {
 }
 
 impl SavedImage {
-    fn parse(document: &Document, entry: &Value, fallback_name: &str) -> Result<Self, Finding> {
+    fn parse(
+        tree: &Tree,
+        document: &Document,
+        entry: &Value,
+        fallback_name: &str,
+    ) -> Result<Self, Finding> {
         let fields = Fields::of(document, entry, "an image")?;
         let text = |value: &Value| {
             let short = value.as_str().filter(|text| text.len() <= 1024).map(str::to_owned);
@@ -82,11 +100,18 @@ impl SavedImage {
             })
         };
         let path = |value: &Value| {
-            clean_path(&text(value)?).map_err(|finding| finding.at(document.locate(value)))
+            clean_path(text(value)?.trim_start_matches('/'))
+                .map_err(|finding| finding.at(document.locate(value)))
         };
         let config_field = fields.get("Config")?.ok_or_else(|| fields.missing("Config"))?;
         let config = path(config_field)?;
-        let id = digest_of_path(&config).unwrap_or_else(|| {
+        // Jib calls the config config.json. A name that looks like a digest must still be one.
+        let is_id_computed = config.bytes().filter(u8::is_ascii_hexdigit).count() < 16
+            && !config.contains([':', '/']);
+        let computed = is_id_computed.then(|| {
+            Ok(digestry_digest::Algorithm::Sha256.digest(&tree.read(&tree.follow(&config))?))
+        });
+        let id = computed.or_else(|| digest_of_path(&config)).unwrap_or_else(|| {
             let stem = config.rsplit('/').next().unwrap_or_default().trim_end_matches(".json");
             let text = if stem.contains(':') { stem.to_owned() } else { format!("sha256:{stem}") };
             text.parse().map_err(|error| Finding::bad_digest(&text, &error))
@@ -107,6 +132,7 @@ impl SavedImage {
                 .map(|(id, _)| id.clone())
                 .collect(),
             tags,
+            is_id_computed,
             config,
         })
     }

@@ -8,13 +8,13 @@ use digestry_source::{Compression, EntryKind, Plan, Tree};
 
 use super::{
     saved::{Saved, SavedImage},
-    store::digest_of_path,
+    store::{digest_of_path, readable},
 };
 use crate::{
     Graph, Level, Scope,
     config::Config,
     layer::{diff_id_claim, settle_diff_id},
-    scope::{BY_LEVEL, BY_PLATFORM},
+    scope::{BY_LEVEL, BY_PLATFORM, ONLY_PRESENT},
     store::is_absent,
 };
 
@@ -78,7 +78,7 @@ impl<'a> SavedImageCheck<'a> {
         }
         let checker = Self { tree, scope, graph, configs, settled: HashSet::new() };
         let mut layers = BTreeMap::new();
-        for image in images.iter().filter(|_| scope.level != Level::Manifests) {
+        for image in images.iter().filter(|_| scope.level.reads_layers()) {
             let Some(Ok((_, Some(Ok(config))))) = checker.configs.get(image.config.as_str()) else {
                 continue;
             };
@@ -143,7 +143,8 @@ impl<'a> SavedImageCheck<'a> {
         {
             return report.skip(Claim::new(ClaimKind::Blob, name).expecting(id), BY_PLATFORM);
         }
-        let is_reported = self.graph.named.contains(id) && digest_of_path(&image.config).is_some();
+        let is_reported = image.is_id_computed
+            || self.graph.named.contains(id) && digest_of_path(&image.config).is_some();
         let status = match config {
             Some(_) if is_reported => Status::Verified,
             _ => report.settle(
@@ -194,8 +195,16 @@ impl<'a> SavedImageCheck<'a> {
             report.skip(claim, BY_LEVEL);
             return;
         }
-        let scan = match self.tree.scan(&self.tree.follow(path), &self.plan(path, diff_id)) {
-            Ok(scan) => scan,
+        let read = |file: String| match self.scope.level {
+            Level::Present => self.tree.size(&file).map(|_| None),
+            _ => self.tree.scan(&file, &self.plan(path, diff_id)).map(Some),
+        };
+        let scan = match readable(self.tree, path).and_then(read) {
+            Ok(Some(scan)) => scan,
+            Ok(None) => {
+                report.skip(claim, ONLY_PRESENT);
+                return;
+            }
             Err(finding) if is_absent(&finding) && image.foreign.contains(diff_id.as_str()) => {
                 report.add(
                     Finding::new(Code::ForeignLayer, "it is non-distributable and absent")
@@ -225,7 +234,7 @@ impl<'a> SavedImageCheck<'a> {
                 return;
             }
         }
-        settle_diff_id(trail, diff_id, &scan, self.unpacks(path), report);
+        settle_diff_id(trail, diff_id, (&scan, None), self.unpacks(path), report);
     }
 }
 

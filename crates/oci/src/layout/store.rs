@@ -1,37 +1,139 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use digestry_digest::{Digest, Expected};
-use digestry_report::Finding;
-use digestry_source::{Plan, Scan, Tree};
+use digestry_report::{Code, Finding};
+use digestry_source::{EntryKind, Plan, Scan, Tree};
 
-use crate::{Role, Served, Store};
+use crate::{
+    Envelope, Graph, Role, Served, Store,
+    attached::{SignatureIndex, parse_node},
+    graph::Payload,
+};
 
-/// The `blobs` folder of a layout.
-pub(crate) struct Blobs<'a>(pub(crate) &'a Tree);
+/// No manifest of a signature comes near this size.
+const LARGEST_REFERRER: u64 = 256 << 10;
 
-impl Blobs<'_> {
-    /// Built only from a parsed digest, so it cannot leave the folder.
-    fn path(&self, digest: &Digest) -> String {
-        self.0.follow(&format!("blobs/{}/{}", digest.algorithm_name(), digest.encoded()))
+/// The blobs of a layout.
+#[derive(Debug)]
+pub(crate) struct Blobs {
+    pub(crate) tree: Tree,
+    /// apko keeps its blobs at the top of the archive.
+    is_flat: bool,
+    signatures: OnceLock<SignatureIndex>,
+}
+
+impl Blobs {
+    pub(crate) fn new(tree: &Tree) -> Self {
+        Self { tree: tree.clone(), is_flat: !tree.has_folder("blobs"), signatures: OnceLock::new() }
     }
 
-    pub(crate) fn holds(&self, digest: &Digest) -> bool {
-        self.0.kind(&self.path(digest)).is_some()
+    pub(crate) fn is_flat(&self) -> bool {
+        self.is_flat
+    }
+
+    /// Built only from a parsed digest, so it cannot leave the folder.
+    pub(crate) fn name(&self, digest: &Digest) -> String {
+        match self.is_flat {
+            true if self.tree.kind(digest.as_str()).is_some() => digest.to_string(),
+            true => format!("{}.tar.gz", digest.encoded()),
+            false => format!("blobs/{}/{}", digest.algorithm_name(), digest.encoded()),
+        }
+    }
+
+    fn path(&self, digest: &Digest) -> Result<String, Finding> {
+        readable(&self.tree, &self.name(digest))
+    }
+
+    /// The digest that an entry is named by.
+    pub(crate) fn digest_of(&self, name: &str) -> Option<Digest> {
+        match self.is_flat {
+            true => name
+                .strip_suffix(".tar.gz")
+                .map_or_else(|| name.to_owned(), |hex| format!("sha256:{hex}"))
+                .parse()
+                .ok(),
+            false => digest_of_path(name)?.ok(),
+        }
+    }
+
+    /// Finds the signature manifests: those that a walk met, and small blobs that nothing lists.
+    pub(crate) fn index_signatures(&self, graph: &Graph) -> &SignatureIndex {
+        self.signatures.get_or_init(|| {
+            let mut index = SignatureIndex::default();
+            for root in graph.roots() {
+                for (leaf, visited) in graph
+                    .leaves(root.digest())
+                    .into_iter()
+                    .filter_map(|leaf| Some((leaf, graph.nodes.get(leaf)?)))
+                {
+                    if visited.payload == Payload::Envelopes {
+                        index.add(leaf, visited.subject.as_ref(), root.name());
+                    }
+                }
+            }
+            let small = self
+                .tree
+                .entries()
+                .filter(|(_, kind)| matches!(kind, EntryKind::File(..LARGEST_REFERRER)));
+            for (name, digest) in small
+                .filter_map(|(name, _)| Some((name, self.digest_of(name)?)))
+                .filter(|(_, digest)| !graph.named.contains(digest))
+            {
+                let node = self
+                    .tree
+                    .read_if_at_hand(name)
+                    .and_then(|bytes| parse_node(&bytes, self.tree.context().limits()));
+                node.filter(|node| node.subject.is_some())
+                    .inspect(|node| index.offer(&digest, node, None));
+            }
+            index
+        })
     }
 }
 
-impl Store for Blobs<'_> {
+/// The file behind a name. Bazel links blobs from outside the folder, which is not wrong, but is not read unasked.
+pub(crate) fn readable(tree: &Tree, name: &str) -> Result<String, Finding> {
+    let end = tree.follow(name);
+    if !tree.is_archive() && tree.kind(&end) == Some(&EntryKind::Link(None)) {
+        let finding = Finding::new(
+            Code::Unreadable,
+            "the blob is a link that leads out of the folder, or to no file",
+        );
+        return Err(finding
+            .with_help("Pass --follow-links if you trust where the links of this folder lead."));
+    }
+    Ok(end)
+}
+
+impl Store for Blobs {
     fn document(&self, wanted: &Expected, _: Role) -> Result<Served<Arc<Vec<u8>>>, Finding> {
-        self.0.read(&self.path(wanted.digest())).map(Served::new)
+        self.tree.read(&self.path(wanted.digest())?).map(Served::new)
     }
 
     fn scan(&self, wanted: &Expected, plan: &Plan) -> Result<Served<Arc<Scan>>, Finding> {
-        self.0.scan(&self.path(wanted.digest()), plan).map(Served::new)
+        self.tree.scan(&self.path(wanted.digest())?, plan).map(Served::new)
     }
 
     fn announce(&self, wanted: &Expected) {
-        self.0.announce(&self.path(wanted.digest()));
+        self.path(wanted.digest()).iter().for_each(|path| self.tree.announce(path));
     }
+
+    fn size(&self, wanted: &Expected) -> Result<u64, Finding> {
+        self.tree.size(&self.path(wanted.digest())?)
+    }
+
+    fn envelopes(&self, image: &Digest) -> Result<Vec<Envelope>, Finding> {
+        let index = self
+            .signatures
+            .get()
+            .unwrap_or_else(|| self.index_signatures(&super::outline(&self.tree)));
+        index.envelopes(image, self, self.tree.context().limits())
+    }
+}
+
+/// The blobs of a layout, as a store.
+pub fn layout_store(tree: &Tree) -> Arc<dyn Store + Send> {
+    Arc::new(Blobs::new(tree))
 }
 
 /// The digest that a path below `blobs` claims, or why it claims none.

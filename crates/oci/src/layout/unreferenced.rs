@@ -4,29 +4,50 @@ use std::collections::HashSet;
 
 use digestry_digest::{Digest, Expected};
 use digestry_report::{Claim, ClaimKind, Code, Finding, Status, TargetReport, count};
-use digestry_source::Tree;
+use digestry_source::{EntryKind, Tree};
 
-use super::{saved::Saved, store::digest_of_path};
+use super::{
+    LinkNames,
+    saved::Saved,
+    store::{Blobs, digest_of_path},
+};
 use crate::{Graph, Scope};
 
 pub(super) fn check(
-    tree: &Tree,
+    blobs: &Blobs,
     scope: &Scope,
-    graph: &Graph,
-    saved: &Saved,
+    (graph, saved): (&Graph, &Saved),
+    links: LinkNames,
     report: &mut TargetReport,
 ) {
-    let listed = saved.images.iter().flat_map(|image| image.layers.iter().chain([&image.config]));
-    let linked: HashSet<_> = listed.clone().map(|path| tree.follow(path)).collect();
-    let listed: HashSet<_> = listed.map(String::as_str).collect();
+    let tree = &blobs.tree;
+    let listed: HashSet<_> = saved.paths().collect();
+    let mut linked: HashSet<_> = saved.paths().map(|path| tree.follow(path)).collect();
+    let has_links = || tree.entries().any(|(_, kind)| matches!(kind, EntryKind::Link(_)));
+    if links == LinkNames::AreCovered && has_links() {
+        linked.extend(
+            graph
+                .named
+                .iter()
+                .map(|digest| tree.follow(&blobs.name(digest)))
+                .filter(|end| tree.kind(end).is_some()),
+        );
+    }
+    let is_covered = |name: &str| {
+        listed.contains(name)
+            || linked.contains(name)
+            || links == LinkNames::AreCovered && linked.contains(&tree.follow(name))
+    };
     let (mut strays, mut rest) = (Vec::new(), Vec::new());
     for (name, _) in tree.entries() {
         match digest_of_path(name) {
-            Some(Ok(digest)) if graph.named.contains(&digest) => {}
+            _ if blobs.digest_of(name).is_some_and(|digest| {
+                graph.named.contains(&digest) && blobs.name(&digest) == name
+            }) => {}
             Some(Ok(digest)) if !listed.contains(name) => {
                 strays.push((name, tree.follow(name), digest));
             }
-            _ if linked.contains(&tree.follow(name)) || is_bookkeeping(name, saved) => {}
+            _ if is_covered(name) || is_bookkeeping(name, tree, saved) => {}
             Some(Err(misnamed)) if !tree.is_litter(name) => {
                 let help = "A file below blobs/ must be named by its digest. Remove it, or copy the layout again.";
                 report.reject(Claim::new(ClaimKind::Blob, name), misnamed.with_help(help));
@@ -41,12 +62,18 @@ pub(super) fn check(
 }
 
 /// The files that lead to the images, and those that Docker writes for versions before 1.10.
-fn is_bookkeeping(name: &str, saved: &Saved) -> bool {
+fn is_bookkeeping(name: &str, tree: &Tree, saved: &Saved) -> bool {
+    let is_object =
+        || super::read_json(tree, name).is_ok_and(|document| document.value().is_object());
     match name.split_once('/') {
-        None => matches!(name, "oci-layout" | "index.json" | "manifest.json" | "repositories"),
-        Some((id, file)) => {
-            !saved.images.is_empty() && id.len() == 64 && matches!(file, "json" | "VERSION")
+        None if matches!(name, "oci-layout" | "index.json" | "manifest.json") => true,
+        _ if saved.images.is_empty() => false,
+        None => name == "repositories" && is_object(),
+        Some((id, "json")) => id.len() == 64 && is_object(),
+        Some((id, "VERSION")) => {
+            id.len() == 64 && tree.read(name).is_ok_and(|text| text.trim_ascii() == b"1.0")
         }
+        Some(_) => false,
     }
 }
 

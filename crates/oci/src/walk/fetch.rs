@@ -40,6 +40,18 @@ pub(crate) fn identity(name: &str, bytes: &[u8], limits: &Limits) -> Result<Docu
 impl Walk<'_> {
     /// An index's entry or a root. The body is `Ok(None)` for content that is no manifest or index.
     pub(super) fn node(&self, entry: &Descriptor, must_be_node: bool) -> Parsed<Option<Node>> {
+        // A layer that an index lists directly is streamed, unless it could be a manifest in disguise.
+        if entry.label.is_layer()
+            && let Ok(scan) = self.blob(entry, &Plan::default().checking([entry.digest()]))
+            && !scan.content.may_be_json()
+        {
+            let measured = Ok(scan.map(|scan| scan.raw().clone()));
+            return Parsed {
+                body: matches(&measured, entry.digest()).then_some(Ok(None)),
+                measured,
+                signed_size: None,
+            };
+        }
         let served = match self.document(entry, Role::Manifest) {
             // Registries keep whatever else an index lists among the blobs.
             Err(finding) if !must_be_node && finding.code() != Code::LimitExceeded => {

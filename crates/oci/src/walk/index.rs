@@ -65,7 +65,14 @@ impl<'a> Judge<'a> {
             ),
             _ => Status::Verified,
         });
-        self.descend(entry.digest(), site, status)
+        let status = self.descend(entry.digest(), site, status);
+        // A cache has no manifests, so its record stands in for one.
+        if entry.label == Label::CacheConfig
+            && let Some(visited) = self.graph.nodes.get_mut(entry.digest())
+        {
+            visited.holds_image |= status == Status::Verified;
+        }
+        status
     }
 
     /// The entries of one index, which is a layout's index.json if `index` is `None`.
@@ -104,7 +111,7 @@ impl<'a> Judge<'a> {
             let steps =
                 absent.iter().map(|(_, site)| site.trail.rsplit(" > ").next().unwrap_or_default());
             let message =
-                format!("the layout lacks {} of this index", count(absent.len(), "manifest"));
+                format!("this copy lacks {} of the index", count(absent.len(), "manifest"));
             self.report.add(Finding::new(Code::SparseIndex, message).about(trail).listing(steps));
             statuses.extend(absent.iter().map(|(entry, site)| {
                 self.leave(entry, site, Status::Unchecked, "absent from a sparse index")
@@ -152,8 +159,19 @@ impl<'a> Judge<'a> {
 
     fn may_be_left_out(&self, entry: &Descriptor) -> bool {
         let measured = self.loaded.nodes.get(entry.digest()).map(|parsed| parsed.measured.as_ref());
-        self.walk.absence == Absence::MayBeSparse
-            && measured.is_some_and(|read| read.is_err_and(is_absent))
+        let is_part_of_cache = entry.label.is_layer() || entry.label == Label::CacheConfig;
+        let is_missing =
+            measured.is_some_and(|read| read.is_err_and(is_absent)) && !is_part_of_cache;
+        let has_its_size = measured.is_some_and(|read| {
+            read.is_ok_and(|served| entry.expected.check(&served.content).is_ok())
+        });
+        match self.walk.absence {
+            Absence::MayBeSparse => is_missing,
+            Absence::MayBePartial => {
+                is_missing || has_its_size && self.loaded.lacks_config(entry.digest())
+            }
+            Absence::Fails | Absence::OutOfReach => false,
+        }
     }
 
     fn leave(
@@ -269,6 +287,8 @@ impl<'a> Judge<'a> {
             }
         };
         visited.status = visited.status.max(own);
+        visited.subject =
+            node.subject.iter().flatten().next().map(|subject| subject.digest().clone());
         visited
     }
 }

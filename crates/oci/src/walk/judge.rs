@@ -91,7 +91,8 @@ impl<'a> Judge<'a> {
         if let Some(&status) = self.settled.get(expected) {
             return status.max(data);
         }
-        let claim = blob_claim(&site.trail, expected);
+        let claim =
+            blob_claim(&site.trail, expected).recalled(self.loaded.recalled(expected.digest()));
         let status = match reading {
             Err(finding) if is_absent(finding) && self.walk.absence == Absence::OutOfReach => {
                 self.report.leave_unchecked(claim, "content: use --with")
@@ -102,7 +103,11 @@ impl<'a> Judge<'a> {
                     let place = (!finding.code().is_inconclusive())
                         .then(|| places.find(walk, site))
                         .flatten();
-                    finding.at(place)
+                    let is_damage = finding.code() == Code::DigestMismatch
+                        || finding.code() == Code::SizeMismatch
+                            && reading.map_or(true, |(measured, _)| !measured.is_whole());
+                    let remedy = is_damage.then(|| walk.store.remedy(expected.digest())).flatten();
+                    remedy.into_iter().fold(finding.at(place), Finding::with_help)
                 };
                 self.report.settle(claim, expected, reading.map(|(measured, _)| measured), explain)
             }

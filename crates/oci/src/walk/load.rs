@@ -28,9 +28,33 @@ pub(super) struct Loaded {
     pub(super) nodes: HashMap<Digest, Parsed<Option<Node>>>,
     pub(super) configs: HashMap<Digest, Parsed<Config>>,
     pub(super) blobs: HashMap<Digest, Fetched<Arc<Scan>>>,
+    /// The layers that are only looked for, at `--level present`.
+    pub(super) sizes: HashMap<Digest, Result<u64, digestry_report::Finding>>,
 }
 
 impl Loaded {
+    /// When an earlier run read a blob, if this one took the result from a journal.
+    pub(super) fn recalled(&self, blob: &Digest) -> Option<&str> {
+        self.blobs.get(blob)?.as_ref().ok()?.journal.as_deref()
+    }
+
+    /// Whether a manifest was read, and the store lacks its config.
+    pub(super) fn lacks_config(&self, manifest: &Digest) -> bool {
+        let body = self.nodes.get(manifest).and_then(|parsed| parsed.body.as_ref());
+        let Some(Ok(Some(Node {
+            children: Children::Manifest { config: Some(Ok(config)), .. },
+            ..
+        }))) = body
+        else {
+            return false;
+        };
+        let as_config =
+            self.configs.get(config.digest()).and_then(|parsed| parsed.measured.as_ref().err());
+        as_config
+            .or_else(|| self.blobs.get(config.digest())?.as_ref().err())
+            .is_some_and(crate::store::is_absent)
+    }
+
     /// What the config of a manifest says, if it is an image config that could be read.
     pub(super) fn image_config(&self, slot: Option<&Slot>) -> Option<&Config> {
         let descriptor = slot?.as_ref().ok().filter(|config| config.label == Label::ImageConfig)?;
@@ -63,6 +87,9 @@ pub(super) fn load(walk: &Walk<'_>, start: &Start<'_>) -> Result<Loaded, LimitEx
     }
     loader.configs()?;
     loader.blobs();
+    if walk.scope.level == Level::Present {
+        loader.sizes();
+    }
     Ok(loader.loaded)
 }
 
@@ -183,6 +210,16 @@ impl Loader<'_> {
         Ok(())
     }
 
+    fn sizes(&mut self) {
+        let walk = self.walk;
+        let layers = distinct(self.manifests().flat_map(|(_, layers)| layers).flatten());
+        let sizes = walk.context.map(&layers, |layer| {
+            let embedded = |why| layer.valid_data().map(|data| data.len() as u64).ok_or(why);
+            (layer.digest().clone(), walk.store.size(&layer.expected).or_else(embedded))
+        });
+        self.loaded.sizes = sizes.into_iter().collect();
+    }
+
     /// Reads each remaining blob once, for all that any manifest needs of it.
     fn blobs(&mut self) {
         let walk = self.walk;
@@ -190,7 +227,7 @@ impl Loader<'_> {
         for (config, layers) in self.manifests() {
             let opaque_config =
                 config.filter(|slot| slot.as_ref().is_ok_and(|c| c.label != Label::ImageConfig));
-            let layers = if walk.scope.level == Level::Manifests { &[] } else { layers };
+            let layers = if walk.scope.level.reads_layers() { layers } else { &[] };
             let diff_ids =
                 self.loaded.image_config(config).and_then(|c| c.diff_ids_for(layers.len()).ok());
             let diff_id = |index: usize| diff_ids?.get(index)?.as_ref().ok();

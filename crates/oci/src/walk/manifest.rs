@@ -10,11 +10,11 @@ use super::{
 };
 use crate::{
     Descriptor, Level,
-    graph::Visited,
+    graph::{Payload, Visited},
     layer::{diff_id_claim, settle_diff_id},
     media_type::Label,
     node::{Position, Slot},
-    scope::BY_LEVEL,
+    scope::{BY_LEVEL, ONLY_PRESENT},
     store::is_absent,
 };
 
@@ -61,6 +61,7 @@ impl<'a> Judge<'a> {
             config: config
                 .and_then(|slot| slot.as_ref().ok())
                 .map(|config| config.expected.clone()),
+            payload: payload(config, layers),
             layer_bytes: sizes.fold(0, u64::saturating_add),
             ..Visited::leaf(status)
         }
@@ -93,7 +94,9 @@ impl<'a> Judge<'a> {
         site: &Site<'_>,
     ) -> Result<&'a [DiffId], Status> {
         let Some(config) = self.loaded.image_config(slot) else { return Ok(&[]) };
-        if config.is_empty || config.diff_ids.is_none() && layers.iter().any(is_tar) {
+        if config.is_empty
+            || config.diff_ids.is_none() && config.platform.is_none() && layers.iter().any(is_tar)
+        {
             self.remark(
                 Code::ArtifactConfig,
                 site,
@@ -131,6 +134,8 @@ impl<'a> Judge<'a> {
         }
         if self.walk.scope.level == Level::Manifests {
             return ill_formed.max(self.pass_over(layer, &site.trail, Status::Skipped, BY_LEVEL));
+        } else if self.walk.scope.level == Level::Present {
+            return ill_formed.max(self.present(layer, site));
         }
         if self.is_absent_foreign(layer) {
             if !self.graph.named.contains(layer.digest()) {
@@ -161,6 +166,25 @@ impl<'a> Judge<'a> {
         if unpacked == Status::Skipped { status } else { status.max(unpacked) }
     }
 
+    /// Settles a layer by its size alone, which can fail it and never verify it.
+    fn present(&mut self, layer: &Descriptor, site: &Site<'_>) -> Status {
+        let is_foreign = matches!(layer.label, Label::Layer { foreign: true, .. });
+        let finding = match (self.loaded.sizes.get(layer.digest()), layer.expected.size()) {
+            (Some(Err(why)), _) if is_foreign && is_absent(why) => {
+                return self.pass_over(
+                    layer,
+                    &site.trail,
+                    Status::Unchecked,
+                    "non-distributable layer",
+                );
+            }
+            (Some(Err(why)), _) => why.clone(),
+            (Some(&Ok(size)), Some(recorded)) if size != recorded => wrong_size(size, recorded),
+            _ => return self.pass_over(layer, &site.trail, Status::Skipped, ONLY_PRESENT),
+        };
+        self.content(layer, &layer.expected, site, Err(&finding))
+    }
+
     fn is_absent_foreign(&self, layer: &Descriptor) -> bool {
         matches!(layer.label, Label::Layer { foreign: true, .. })
             && self.walk.absence != Absence::OutOfReach
@@ -178,9 +202,10 @@ impl<'a> Judge<'a> {
         scan: &Scan,
         site: &Site<'_>,
     ) -> Status {
+        let recalled = self.loaded.recalled(layer.digest());
         let Label::Layer { compression, .. } = layer.label else {
             // An attestation's diff ID is the digest of its bytes. An encrypted layer's needs the key.
-            let claim = diff_id_claim(&site.trail, diff_id);
+            let claim = diff_id_claim(&site.trail, diff_id).recalled(recalled);
             return match Expected::from(diff_id.clone()).check(scan.raw()) {
                 Ok(()) => self.report.accept(claim),
                 Err(_) => {
@@ -200,10 +225,33 @@ impl<'a> Judge<'a> {
         labelled.max(settle_diff_id(
             &site.trail,
             diff_id,
-            scan,
+            (scan, recalled),
             self.walk.scope.level == Level::Full,
             self.report,
         ))
+    }
+}
+
+fn wrong_size(size: u64, recorded: u64) -> Finding {
+    Finding::new(
+        Code::SizeMismatch,
+        format!("the content has {size} bytes, and {recorded} are recorded"),
+    )
+}
+
+fn payload(config: Option<&Slot>, layers: &[Slot]) -> Payload {
+    let is_envelope =
+        |slot: &Slot| slot.as_ref().is_ok_and(|layer| matches!(layer.label, Label::Envelope(_)));
+    let has_image_config = config
+        .is_none_or(|slot| slot.as_ref().map_or(true, |config| config.label == Label::ImageConfig));
+    if !layers.is_empty() && layers.iter().all(is_envelope) {
+        Payload::Envelopes
+    } else if has_image_config
+        && (config.is_none() || layers.is_empty() || layers.iter().any(is_tar))
+    {
+        Payload::Runnable
+    } else {
+        Payload::Artifact
     }
 }
 

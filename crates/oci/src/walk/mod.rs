@@ -24,6 +24,8 @@ pub(crate) enum Absence {
     Fails,
     /// As `Fails`, but an index may lack manifests while it holds one whole image.
     MayBeSparse,
+    /// As `MayBeSparse`, and a manifest may also lack its config: containerd exports those of platforms that it never pulled.
+    MayBePartial,
     /// No store was given.
     OutOfReach,
 }

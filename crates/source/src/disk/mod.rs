@@ -39,6 +39,7 @@ struct Seen {
     linked: Memo<FileId, ScanCell>,
     /// Files whose folder was not listed.
     lone: Memo<PathBuf, ScanCell>,
+    announced: Memo<PathBuf, ()>,
 }
 
 /// The entries of one folder, sorted by name.
@@ -96,6 +97,7 @@ impl Disk {
             folders: Memo::default(),
             linked: Memo::default(),
             lone: Memo::default(),
+            announced: Memo::default(),
         }))
     }
 
@@ -171,6 +173,14 @@ impl Disk {
         })
     }
 
+    /// Counts a file once among the bytes that are about to be read.
+    pub fn announce(&self, file: &Path, size: u64) {
+        // Small files would only fill the list.
+        if size >= 64 << 10 {
+            self.0.announced.get(file.to_owned(), || self.context().progress().announce(size));
+        }
+    }
+
     /// What is known of a file without reading it.
     pub fn scanned(&self, file: &Path) -> Option<Arc<Scan>> {
         lock(&self.cell(file)).clone()
@@ -190,7 +200,7 @@ impl Disk {
         let (content, cell) = (self.open_file(file)?, self.cell(file));
         let size = content.size();
         let mut known = lock(&cell);
-        self.context().progress().announce(size);
+        self.announce(file, size);
         let input = Input::read_from(content, Some((file, size)), plan, self.context())?;
         let scan = match &input {
             Input::Archive(tree) => tree.archive_scan(),

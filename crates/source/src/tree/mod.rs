@@ -224,6 +224,41 @@ impl Tree {
         })
     }
 
+    /// What tells an entry from another of its name: its digest, or where it leads. The name may start with `../`.
+    /// A file on disk that is not in memory is read only if `may_read` says so.
+    #[doc(hidden)]
+    pub fn fingerprint(&self, name: &str, may_read: bool) -> Option<String> {
+        let (whole, name) = (
+            Self { prefix: String::new(), ..self.clone() },
+            crate::join_path(&self.prefix, name).ok()?,
+        );
+        let entry = whole.entry(&name)?;
+        match &entry.kind {
+            EntryKind::File(_) if may_read || self.is_archive() || entry.held().is_some() => Some(
+                whole
+                    .scan(&name, &Plan::default())
+                    .ok()?
+                    .raw()
+                    .digest(Algorithm::Sha256)?
+                    .to_string(),
+            ),
+            EntryKind::Link(Some(to)) => Some(format!("a link to {}", self.relative(to))),
+            _ => None,
+        }
+    }
+
+    /// The path of the folder that this view shows, unless that is the top.
+    #[doc(hidden)]
+    pub fn folder_name(&self) -> Option<&str> {
+        self.prefix.strip_suffix('/')
+    }
+
+    /// The size of a file, which is not read.
+    #[doc(hidden)]
+    pub fn size(&self, name: &str) -> Result<u64, Finding> {
+        Ok(self.file(name)?.1)
+    }
+
     /// The content of a file, unless that would take another pass over an archive.
     #[doc(hidden)]
     pub fn read_if_at_hand(&self, name: &str) -> Option<Arc<Vec<u8>>> {

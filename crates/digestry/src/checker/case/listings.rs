@@ -195,9 +195,13 @@ impl Listings<'_, '_> {
             cases = (0..self.links.targets.len()).collect();
         }
         cases.retain(|&index| self.links.targets.get(index).and_then(needs_of).is_some());
+        // oc-mirror's users write such a file by hand too, with no CASE in sight.
+        if cases.is_empty() && name.ends_with(".yaml") {
+            return None;
+        }
         let needs: Vec<_> =
             cases.iter().filter_map(|&index| needs_of(self.links.targets.get(index)?)).collect();
-        let sources = crate::outside::copied_images(path, name, self.links.run.disk())?;
+        let sources = crate::outside::copied_images(path, name, self.links.run.disk());
         let mut found = TargetReport::new(name, digestry_report::Kind::Collection);
         digestry_case::hold_mapping(name, sources, &needs, &mut found);
         let side_file = self.side_file(path, &found, cases);

@@ -22,7 +22,7 @@ impl Checker for Case {
         Kind::Case
     }
 
-    fn may_mark(&self, folder: &Listing) -> bool {
+    fn may_mark(&self, _: &str, folder: &Listing) -> bool {
         MARKS.iter().any(|mark| folder.has(mark))
             || folder.has("inventory")
                 && ["prereqs.yaml", "roles.yaml", "signature.yaml"]
@@ -79,6 +79,21 @@ impl Checker for Case {
             target.pin_claimed_images();
             target.pins.extend(needs.manifests());
         }
+        needs.describe_images(&mut target.report);
+        let measured: std::collections::HashSet<_> = target
+            .report
+            .claims()
+            .iter()
+            .filter(|claim| claim.actual().is_some())
+            .map(|claim| claim.subject())
+            .collect();
+        let unmeasured = tree
+            .entries()
+            .map(|(name, _)| name)
+            .filter(|name| !measured.contains(name) && !tree.is_litter(name))
+            .map(str::to_owned)
+            .collect();
+        target.describe_files(tree, unmeasured, run);
         target.detail = Box::new(needs);
         Ok(vec![target])
     }

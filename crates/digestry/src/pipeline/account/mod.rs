@@ -30,11 +30,16 @@ struct Remarks {
     not_vouched: Vec<String>,
     litter: usize,
     findings: Vec<Finding>,
+    /// The digest of each file that is in no target, if the run is for a comparison.
+    fingerprints: Vec<(String, String)>,
 }
 
 pub(super) fn all(links: &mut Links<'_>) -> Vec<Ledger> {
     let states = States::new(links);
-    let vouched = links.run.trust.is_asked().then(|| Vouched::find(links));
+    // After an interruption, the list that would vouch for a file may not have been read.
+    let vouched = (links.run.trust.is_asked()
+        && links.run.context().progress().may_go_on().is_ok())
+    .then(|| Vouched::find(links));
     let mut ledgers: BTreeMap<&Path, Ledger> = links
         .inventory
         .searched
@@ -64,6 +69,13 @@ pub(super) fn all(links: &mut Links<'_>) -> Vec<Ledger> {
         }
         let Some((index, folder)) = homes.folder.or(homes.list) else { continue };
         let remark = remarks.entry(index).or_default();
+        if links.run.options.is_for_diff
+            && !matches!(state, State::InTarget | State::Excluded | State::Litter)
+        {
+            remark
+                .fingerprints
+                .extend(fingerprint(path, kind, links).map(|value| (name_in(folder, path), value)));
+        }
         let passed = links.passed.get(path).map(|(_, passed)| passed);
         match (state, passed) {
             (State::Litter, _) => remark.litter += usize::from(homes.list.is_some()),
@@ -122,6 +134,22 @@ pub(super) fn all(links: &mut Links<'_>) -> Vec<Ledger> {
     ledgers
 }
 
+fn fingerprint(path: &Path, kind: &PathKind, links: &Links<'_>) -> Option<String> {
+    match kind {
+        PathKind::Link => Some(format!("a link to {}", fs::read_link(path).ok()?.display())),
+        _ => Some(
+            links
+                .run
+                .disk()
+                .scan(path, &Default::default())
+                .ok()?
+                .raw()
+                .digest(digestry_digest::Algorithm::Sha256)?
+                .to_string(),
+        ),
+    }
+}
+
 fn name_in(folder: &Place, path: &Path) -> String {
     Some(relative(&folder.id, path)).filter(|name| !name.is_empty()).unwrap_or_else(|| ".".into())
 }
@@ -129,6 +157,9 @@ fn name_in(folder: &Place, path: &Path) -> String {
 impl Remarks {
     fn write(self, report: &mut digestry_report::TargetReport) {
         report.extend(self.findings);
+        self.fingerprints
+            .into_iter()
+            .for_each(|(name, value)| report.describe("file", name, value));
         let mut listing = |code, names: &[String], message: String| {
             report.extend((!names.is_empty()).then(|| Finding::new(code, message).listing(names)))
         };

@@ -12,8 +12,14 @@ use crate::{
 };
 
 pub(super) fn job(job: &Job, run: &Run<'_>) -> Result<Outcome, Finding> {
-    run.context().progress().may_go_on()?;
     let exam = Exam { job, run };
+    if let Err(why) = run.context().progress().may_go_on() {
+        return if exam.is_promised() || job.place.id.is_dir() {
+            Err(why)
+        } else {
+            Ok(Outcome::Passed(Passed::Unknown))
+        };
+    }
     match &job.source {
         Source::Registry(name) => exam.unmarked(Content::Reference(name)),
         Source::Set(parts) => exam.set(parts),
@@ -64,7 +70,13 @@ impl Exam<'_> {
 
     fn set(&self, parts: &[Place]) -> Result<Outcome, Finding> {
         let trees = crate::pipeline::supply::open_set(parts, self.run.options, self.run.disk())?;
-        self.unmarked(Content::Set(&trees))
+        let is_taken =
+            self.run.detector.of_kind(None).any(|checker| checker.takes(&Content::Set(&trees)));
+        match trees.as_slice() {
+            // Any archive may happen to have the name of a part.
+            [(_, only)] if !is_taken => self.archive(only),
+            _ => self.unmarked(Content::Set(&trees)),
+        }
     }
 
     fn file(&self) -> Result<Outcome, Finding> {
@@ -194,6 +206,9 @@ impl Exam<'_> {
                 self.run,
             )?);
         }
+        targets.iter_mut().for_each(|target| {
+            target.describe_files(tree, target.report.uncovered().to_vec(), self.run)
+        });
         match targets.is_empty() {
             true if self.job.origin.must_be_target() => Err(Finding::changed()),
             true => Ok(Outcome::Passed(Passed::Archive(Holds::Other))),

@@ -14,7 +14,10 @@ use digestry_report::{Code, Finding};
 use digestry_source::{Input, Plan};
 
 use super::{Extent, Origin, Run, Target, Whole, detect};
-use crate::{outside::Holds, place::Place};
+use crate::{
+    outside::Holds,
+    place::{Place, has_archive_name},
+};
 
 /// One thing to look at.
 pub(crate) struct Job {
@@ -171,7 +174,10 @@ impl Examined {
 
     /// Does each job that is not done yet. A file that is both named and met is checked as named.
     fn work(&mut self, mut jobs: Vec<Job>, run: &Run<'_>) {
-        for job in jobs.iter_mut().filter(|job| job.is_on_disk()) {
+        // One digest can only be that of one file.
+        let reads_sets = run.options.expect.is_none()
+            && run.options.kind.is_none_or(|kind| kind == digestry_report::Kind::Store);
+        for job in jobs.iter_mut().filter(|job| reads_sets && job.is_on_disk()) {
             if let Some(Whole::Set(parts)) = run.detector.whole_of(&job.place)
                 && let Some(first) = parts.first()
             {
@@ -195,7 +201,17 @@ impl Examined {
                 .filter(|found| found.is_file())
                 .map_or(u64::MAX, |found| found.len())
         };
-        let outcomes = run.context().map_largest_first(&jobs, size, |job| guarded(job, run));
+        jobs.iter()
+            .filter(|job| has_archive_name(&job.place.id) && size(job) < u64::MAX)
+            .for_each(|job| run.disk().announce(&job.place.id, size(job)));
+        // Waiting for a registry needs no core.
+        let waiting = run
+            .sources
+            .network_context()
+            .filter(|_| jobs.iter().all(|job| matches!(job.source, Source::Registry(_))));
+        let outcomes = waiting
+            .unwrap_or(run.context())
+            .map_largest_first(&jobs, size, |job| guarded(job, run));
         for (Job { place, .. }, outcome) in jobs.into_iter().zip(outcomes) {
             match outcome {
                 Outcome::Targets(targets) => self.targets.extend(targets),

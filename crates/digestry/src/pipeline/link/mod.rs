@@ -1,5 +1,6 @@
 //! The fourth stage: what lies between targets. Each format settles its own part.
 
+mod own_signatures;
 mod shape;
 mod signatures;
 
@@ -11,6 +12,7 @@ use std::{
 use digestry_digest::{Digest, Expected};
 use digestry_report::{ClaimKind, Kind, Status, TargetReport};
 
+pub(crate) use self::shape::is_signature_name;
 use super::{
     Cover, Extent, Job, Origin, Run, Target,
     check::{Examined, Passed},
@@ -61,6 +63,9 @@ pub(super) fn all<'a>(examined: Examined, inventory: Inventory, run: &'a Run<'a>
     run.detector.checkers.iter().for_each(|checker| checker.link(&mut links));
     links.targets.iter_mut().for_each(|target| cover_sources(target, run));
     signatures::link(&mut links);
+    if run.options.policy.requires(digestry_report::Requirement::Signatures) {
+        links.targets.iter_mut().for_each(|target| own_signatures::require(target, run));
+    }
     links
 }
 

@@ -23,6 +23,15 @@ pub(super) const ENDINGS: [&str; 11] = [
 /// The endings of the certificate that cosign writes beside a signature.
 pub(super) const CERTIFICATE_ENDINGS: [&str; 2] = [".pem", ".cert"];
 
+/// Whether a name is that of a signature of the file `signed`, such as `SHA256SUMS.asc` or `SHA256SUMS.KEYID.sig`.
+pub(crate) fn is_signature_name(name: &str, signed: &str) -> bool {
+    let ending =
+        name.strip_prefix(signed).filter(|rest| rest.starts_with('.') && !rest.contains('/'));
+    ending.is_some_and(|rest| {
+        ENDINGS.iter().chain(&CERTIFICATE_ENDINGS).any(|ending| rest.ends_with(ending))
+    })
+}
+
 /// The scheme whose shape a whole file has. A raw signature has next to none, so it counts only if `may_be_raw`.
 pub(super) fn scheme(bytes: &[u8], may_be_raw: bool) -> Option<&'static str> {
     let text = digestry_canonical::decode_text("", bytes).unwrap_or_default();

@@ -7,7 +7,7 @@ use std::{
 };
 
 use digestry_digest::Limit;
-use digestry_report::{Code, Finding, Kind, Signature, TargetReport};
+use digestry_report::{Code, Finding, Kind, TargetReport};
 use digestry_source::read_document;
 
 use super::{
@@ -15,7 +15,7 @@ use super::{
     shape::{self, CERTIFICATE_ENDINGS, ENDINGS},
 };
 use crate::{
-    pipeline::{Extent, Origin, Run, Target, Unvouched},
+    pipeline::{Extent, Origin, Run, Target, Unvouched, inventory::PathKind},
     place::{Place, file_name},
     trust::Detached,
 };
@@ -38,7 +38,7 @@ pub(super) fn link(links: &mut Links<'_>) {
         }
     }
     let checked = run.context().map(&signed, |(file, paths)| {
-        let mut found: Vec<_> = paths.iter().map(|path| read(path, file, run)).collect();
+        let mut found: Vec<_> = paths.iter().map(|path| read(path, run)).collect();
         // Beside a loose file, `NAME.bundle` or `NAME.gpg` may be something else entirely.
         found.retain(|found| {
             found.scheme.is_some()
@@ -48,43 +48,41 @@ pub(super) fn link(links: &mut Links<'_>) {
             .iter()
             .map(|found| Detached {
                 name: file_name(&found.path).into(),
+                scheme: found.scheme,
                 bytes: found.bytes.as_deref(),
             })
             .collect();
-        let sealing = (run.trust.is_asked()
-            && !found.is_empty()
-            && (by_file.contains_key(*file) || file.is_file()))
-        .then(|| run.trust.seal_file(file, &detached, run.disk()));
+        let is_file = by_file.contains_key(*file)
+            || links.passed.contains_key(*file)
+            || links.inventory.paths.get(*file) == Some(&PathKind::File);
+        let sealing = (!found.is_empty() && is_file)
+            .then(|| run.trust.seal_file(file, &detached, run.disk()));
         (
             found
                 .into_iter()
-                .filter_map(|found| Some((found.path, found.scheme?)))
+                .filter_map(|found| found.scheme.map(|_| found.path))
                 .collect::<Vec<_>>(),
             sealing,
         )
     });
     for ((file, _), (shaped, sealing)) in signed.into_iter().zip(checked) {
-        for (path, _) in &shaped {
+        for path in &shaped {
             links.side_files.insert(path.clone(), SideFile::Signature);
         }
         note_certificates(file, !shaped.is_empty(), links);
-        let owners = match (by_file.get(file), &sealing) {
-            (Some(owners), _) => owners.clone(),
-            (None, Some(_)) => Vec::from_iter(add_file_target(file, links)),
-            (None, None) => Vec::new(),
-        };
-        let seen =
-            || shaped.iter().map(|(path, scheme)| Signature::new(scheme).found_in(file_name(path)));
+        let Some(sealing) = sealing else { continue };
+        let owners = by_file.get(file).cloned().unwrap_or_else(|| {
+            Vec::from_iter(run.trust.is_asked().then(|| add_file_target(file, links)).flatten())
+        });
         if owners.is_empty()
+            && !run.trust.is_asked()
             && let Some(report) = links.folder_report(file)
         {
-            seen().for_each(|signature| report.add_signature(signature));
+            sealing.clone().into_report(report);
         }
         for owner in owners {
-            let Some(target) = links.targets.get_mut(owner) else { continue };
-            match &sealing {
-                Some(sealing) => target.seal.merge(sealing.clone().into_report(&mut target.report)),
-                None => seen().for_each(|signature| target.report.add_signature(signature)),
+            if let Some(target) = links.targets.get_mut(owner) {
+                target.seal.merge(sealing.clone().into_report(&mut target.report));
             }
         }
     }
@@ -119,17 +117,17 @@ fn find(links: &Links<'_>) -> BTreeMap<PathBuf, Vec<PathBuf>> {
                 Some(named) => vec![named.clone()],
                 None => beside.collect(),
             };
-        let earlier = signed.insert(
+        let beside = signed.insert(
             target.place.id.clone(),
             paths.iter().map(|path| Place::new(path).id).collect(),
         );
-        // With --signature, the others are not used, but they are still signatures.
-        signed.insert(with_ending(&target.place.id, "\0"), earlier.unwrap_or_default());
+        // With --signature the others are not used, but they are still side files. No file has this name.
+        signed.insert(with_ending(&target.place.id, "\0"), beside.unwrap_or_default());
     }
     signed
 }
 
-fn read(path: &Path, signed: &Path, run: &Run<'_>) -> Beside {
+fn read(path: &Path, run: &Run<'_>) -> Beside {
     let size = path.metadata().map_or(0, |found| found.len());
     let within_limit =
         run.context().limits().check(Limit::SignatureBytes, size).map_err(Finding::from);
@@ -138,7 +136,8 @@ fn read(path: &Path, signed: &Path, run: &Run<'_>) -> Beside {
     });
     let may_be_raw =
         run.options.signature.as_ref().is_some_and(|named| Place::new(named).id == path)
-            || path == with_ending(signed, ".sig") && signed.is_file();
+            || path.extension().is_some_and(|ending| ending == "sig")
+                && path.with_extension("").is_file();
     Beside {
         path: path.to_owned(),
         scheme: bytes.as_ref().ok().and_then(|bytes| shape::scheme(bytes, may_be_raw)),
@@ -159,7 +158,13 @@ fn note_certificates(signed: &Path, has_signature: bool, links: &mut Links<'_>) 
 
 /// A loose file with a signature of its own is a target, once there is a key to check it with.
 fn add_file_target(file: &Path, links: &mut Links<'_>) -> Option<usize> {
-    let (place, _) = links.passed.remove(file)?;
+    let place = links.passed.remove(file).map(|(place, _)| place).or_else(|| {
+        let folders = links.targets.iter().filter_map(|target| target.answers_for.as_ref());
+        folders
+            .chain(&links.inventory.searched)
+            .find(|folder| file.starts_with(&folder.id))
+            .map(|folder| folder.below(file))
+    })?;
     let mut report = TargetReport::new(place.label(), Kind::File);
     match links.run.disk().scan(file, &Default::default()) {
         Ok(scan) => report.set_file_digest(scan.raw()),

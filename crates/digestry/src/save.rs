@@ -8,13 +8,15 @@ use std::{
 
 use tempfile::NamedTempFile;
 
-use super::Stop;
-use crate::place::{folder_of, identity};
+use crate::{
+    Error,
+    place::{folder_of, identity},
+};
 
 /// Writes every file beside its place first, so that a full disk changes none of them.
-pub(super) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) -> Result<(), Stop> {
+pub(crate) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) -> Result<(), Error> {
     let failed = |path: &Path, error: io::Error| {
-        Stop::Usage(format!("cannot write {}: {}", path.display(), error.kind()))
+        Error::new(format!("cannot write {}: {}", path.display(), error.kind()))
     };
     let mut staged = Vec::new();
     for (path, bytes) in files {
@@ -29,7 +31,7 @@ pub(super) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) ->
 }
 
 /// A device such as /dev/stderr is written to, never replaced.
-pub(super) fn is_device(path: &Path) -> bool {
+pub(crate) fn is_device(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|found| !found.is_file())
         || ["/dev/fd", "/dev/stdout", "/dev/stderr"].iter().any(|device| path.starts_with(device))
 }

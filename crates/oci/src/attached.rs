@@ -1,0 +1,277 @@
+//! What is attached to images: signatures, attestations and other artifacts that refer to them.
+
+use std::{collections::HashMap, sync::Arc};
+
+use digestry_canonical::Document;
+use digestry_digest::{Digest, Expected, Limit, Limits, Measurement};
+use digestry_report::{Code, Finding, TargetReport};
+
+use crate::{
+    EnvelopeForm, Graph, Role, Store,
+    descriptor::{COSIGN_CERTIFICATE, COSIGN_SIGNATURE},
+    graph::Payload,
+    media_type::Label,
+    node::{Children, Node},
+};
+
+/// One signature or attestation, as it was stored.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Envelope {
+    /// How it is packed.
+    pub form: EnvelopeForm,
+    /// Its bytes.
+    pub bytes: Arc<Vec<u8>>,
+    /// The signature over those bytes in base64, for cosign's old form.
+    pub signature: Option<String>,
+    /// Whether a certificate came with it, which suggests keyless signing.
+    pub has_certificate: bool,
+}
+
+impl Envelope {
+    /// The content of a `signature-N` file.
+    pub fn simple(bytes: Arc<Vec<u8>>) -> Self {
+        Self { form: EnvelopeForm::Simple, bytes, signature: None, has_certificate: false }
+    }
+}
+
+/// A checked layout or store.
+pub struct Checked {
+    /// Its report.
+    pub report: TargetReport,
+    /// What it lists at its top.
+    pub listed: Vec<Listed>,
+}
+
+/// A manifest or index at the top of a layout or a repository.
+#[derive(Clone)]
+pub struct Listed {
+    /// What the report calls it.
+    pub name: String,
+    /// Its tag or whole name.
+    pub tag: Option<String>,
+    /// Its digest.
+    pub digest: Digest,
+    /// The walk that went through it.
+    pub graph: Arc<Graph>,
+    /// Where it is.
+    pub store: Arc<dyn Store + Send>,
+}
+
+/// Whether something is an image in its own right.
+#[derive(Debug, PartialEq)]
+pub enum Standing<'a> {
+    /// Its layers are all labelled as signatures or attestations.
+    Signatures,
+    /// It has no tag, cannot be run, and is about these manifests.
+    Referrer(Vec<&'a Digest>),
+    /// Anything else. A `subject` or a tag is anyone's to add, so neither is enough to be less.
+    Image,
+}
+
+impl Graph {
+    /// The manifests at the ends of an index, or the manifest itself.
+    #[doc(hidden)]
+    pub fn leaves<'a>(&'a self, root: &'a Digest) -> Vec<&'a Digest> {
+        let mut leaves: Vec<_> =
+            self.below(root).into_iter().filter(|digest| self.entries(digest).is_empty()).collect();
+        leaves.sort_unstable();
+        leaves
+    }
+
+    /// Whether a runtime could start a manifest that the walk read.
+    #[doc(hidden)]
+    pub fn is_runnable(&self, manifest: &Digest) -> bool {
+        self.nodes.get(manifest).is_some_and(|visited| visited.payload == Payload::Runnable)
+    }
+
+    /// Whether a root has no tag of its own, and says what it is about.
+    #[doc(hidden)]
+    pub fn is_attached(&self, root: &Digest, tag: Option<&str>) -> bool {
+        !is_own_tag(tag) && self.subjects(root).is_some()
+    }
+
+    /// What a root with this tag is.
+    #[doc(hidden)]
+    pub fn standing<'a>(&'a self, root: &'a Digest, tag: Option<&str>) -> Standing<'a> {
+        let is_all = |payloads: &[Payload]| {
+            self.leaves(root).iter().all(|leaf| {
+                self.nodes.get(*leaf).is_some_and(|visited| payloads.contains(&visited.payload))
+            })
+        };
+        match self.subjects(root) {
+            _ if is_all(&[Payload::Envelopes]) => Standing::Signatures,
+            Some(subjects)
+                if !is_own_tag(tag) && is_all(&[Payload::Envelopes, Payload::Artifact]) =>
+            {
+                Standing::Referrer(subjects)
+            }
+            _ => Standing::Image,
+        }
+    }
+
+    /// What a root is about, if it or else each manifest below it says so.
+    pub(crate) fn subjects<'a>(&'a self, root: &'a Digest) -> Option<Vec<&'a Digest>> {
+        let subject = |digest: &Digest| self.nodes.get(digest)?.subject.as_ref();
+        subject(root)
+            .map(|subject| vec![subject])
+            .or_else(|| self.leaves(root).into_iter().map(subject).collect())
+    }
+}
+
+/// Whether a name is a tag that people pull, and not one that tools derive from a digest.
+pub(crate) fn is_own_tag(tag: Option<&str>) -> bool {
+    tag.is_some_and(|tag| !tag.contains('@') && digest_in_tag(tag).is_none())
+}
+
+/// The digest in `sha256-HEX`, `sha256-HEX.sig` or a whole name with such a tag.
+pub(crate) fn digest_in_tag(tag: &str) -> Option<Digest> {
+    let hex = tag.rsplit(':').next()?.strip_prefix("sha256-")?.split('.').next()?;
+    format!("sha256:{hex}").parse().ok()
+}
+
+fn verified(store: &dyn Store, wanted: &Expected, role: Role) -> Result<Arc<Vec<u8>>, Finding> {
+    let bytes = store.document(wanted, role)?.content;
+    let algorithm = wanted.digest().algorithm()?;
+    let measured = Measurement::of(&bytes, &[algorithm]);
+    let is_signed_schema1 = || {
+        role == Role::Manifest
+            && crate::Image::digest_of(&bytes, algorithm, &Default::default()).as_ref()
+                == Ok(wanted.digest())
+    };
+    match wanted.check(&measured) {
+        Err(mismatch) if !is_signed_schema1() => {
+            Err(Finding::new(Code::DigestMismatch, mismatch.to_string()))
+        }
+        _ => Ok(bytes),
+    }
+}
+
+/// The bytes of a manifest or index, if they have its digest.
+pub fn read_manifest(store: &dyn Store, digest: &Digest) -> Result<Arc<Vec<u8>>, Finding> {
+    verified(store, &digest.clone().into(), Role::Manifest)
+}
+
+pub(crate) fn parse_node(bytes: &[u8], limits: &Limits) -> Option<Node> {
+    Node::parse(&Document::json("", bytes, limits).ok()?).ok()?
+}
+
+/// The digests that an index lists, or none for anything else.
+pub fn index_entries(bytes: &[u8], limits: &Limits) -> Vec<Digest> {
+    let index = parse_node(bytes, limits).filter(Node::is_index);
+    index.iter().flat_map(Node::slots).flatten().map(|entry| entry.digest().clone()).collect()
+}
+
+/// Whether each layer of a manifest is an envelope that `is_well_formed` accepts, or too large to be more than an attestation.
+pub fn holds_only_envelopes(
+    manifest: &Digest,
+    store: &dyn Store,
+    limits: &Limits,
+    is_well_formed: impl Fn(&Envelope) -> bool,
+) -> bool {
+    let Ok(body) = read_manifest(store, manifest) else { return false };
+    let Some(Node { children: Children::Manifest { layers, .. }, .. }) = parse_node(&body, limits)
+    else {
+        return false;
+    };
+    let is_small = |layer: &&crate::Descriptor| {
+        layer.expected.size() <= Some(limits.get(Limit::SignatureBytes))
+            || !matches!(layer.label, Label::Envelope(EnvelopeForm::Dsse | EnvelopeForm::Sigstore))
+    };
+    envelopes_in(&body, store, limits).is_ok_and(|found| {
+        found.len() == layers.iter().flatten().filter(is_small).count()
+            && found.iter().all(is_well_formed)
+    })
+}
+
+/// The envelopes among the layers of a manifest. One that is absent or damaged signs nothing.
+pub fn envelopes_in(
+    manifest: &[u8],
+    store: &dyn Store,
+    limits: &Limits,
+) -> Result<Vec<Envelope>, Finding> {
+    let Some(Node { children: Children::Manifest { layers, .. }, .. }) =
+        parse_node(manifest, limits)
+    else {
+        return Ok(Vec::new());
+    };
+    let mut envelopes = Vec::new();
+    for layer in layers.iter().flatten() {
+        let Label::Envelope(form) = layer.label else { continue };
+        limits.check(Limit::Signatures, envelopes.len() as u64 + 1)?;
+        // An attestation can be a large SBOM, and signs nothing in any case.
+        let bytes = match verified_within_limit(store, &layer.expected, limits)
+            .or_else(|why| layer.valid_data().cloned().ok_or(why))
+        {
+            Ok(bytes) => bytes,
+            Err(why) if why.code().is_inconclusive() && why.code() != Code::LimitExceeded => {
+                return Err(why);
+            }
+            Err(_) => continue,
+        };
+        let signature = layer.annotation(COSIGN_SIGNATURE).map(str::to_owned);
+        envelopes.push(Envelope {
+            form,
+            bytes,
+            signature,
+            has_certificate: layer
+                .annotation(COSIGN_CERTIFICATE)
+                .is_some_and(|text| !text.is_empty()),
+        });
+    }
+    Ok(envelopes)
+}
+
+fn verified_within_limit(
+    store: &dyn Store,
+    wanted: &Expected,
+    limits: &Limits,
+) -> Result<Arc<Vec<u8>>, Finding> {
+    limits.check(Limit::SignatureBytes, wanted.size().unwrap_or(0))?;
+    verified(store, wanted, Role::Blob)
+}
+
+/// The signature manifests of a local store, by the image that they say they are for. `cosign save` does not say.
+#[derive(Debug, Default)]
+pub(crate) struct SignatureIndex(HashMap<Option<Digest>, Vec<Digest>>);
+
+impl SignatureIndex {
+    pub(crate) fn add(&mut self, manifest: &Digest, subject: Option<&Digest>, tag: Option<&str>) {
+        let image = subject.cloned().or_else(|| digest_in_tag(tag?));
+        self.0.entry(image).or_default().push(manifest.clone());
+    }
+
+    /// Adds a manifest that no walk has judged, if it has a signature among its layers.
+    pub(crate) fn offer(&mut self, manifest: &Digest, node: &Node, tag: Option<&str>) {
+        if !node.is_index()
+            && node.slots().flatten().any(|layer| matches!(layer.label, Label::Envelope(_)))
+        {
+            self.add(
+                manifest,
+                node.subject.iter().flatten().next().map(|subject| subject.digest()),
+                tag,
+            );
+        }
+    }
+
+    pub(crate) fn envelopes(
+        &self,
+        image: &Digest,
+        store: &dyn Store,
+        limits: &Limits,
+    ) -> Result<Vec<Envelope>, Finding> {
+        let mut manifests: Vec<_> = [Some(image.clone()), None]
+            .iter()
+            .filter_map(|key| self.0.get(key))
+            .flatten()
+            .collect();
+        manifests.sort_unstable();
+        manifests.dedup();
+        limits.check(Limit::Signatures, manifests.len() as u64)?;
+        let bodies =
+            manifests.into_iter().filter_map(|manifest| read_manifest(store, manifest).ok());
+        Ok(bodies
+            .map(|body| envelopes_in(&body, store, limits))
+            .collect::<Result<Vec<_>, _>>()?
+            .concat())
+    }
+}

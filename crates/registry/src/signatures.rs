@@ -1,0 +1,100 @@
+//! Finds what a registry has attached to an image: referrers, cosign's tags, and OpenShift's extension.
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use digestry_digest::{Digest, Limit};
+use digestry_oci::{Envelope, envelopes_in, index_entries, read_manifest};
+use digestry_report::{Code, Finding};
+
+use crate::{
+    Repository,
+    host::{describe, unreachable},
+    listing,
+    transport::Request,
+};
+
+pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<Envelope>, Finding> {
+    let (access, limits) = (&repository.access, repository.context().limits());
+    let tag = format!(
+        "{}-{}",
+        image.algorithm_name(),
+        image.encoded().get(..64).unwrap_or(image.encoded())
+    );
+    let by_tag =
+        |tag: &str| if_present(repository.by_tag(tag).map(|served| served.content().clone()));
+    let mut referrers = Vec::new();
+    let has_api = listing::pages(
+        access,
+        &format!("referrers/{image}"),
+        "application/vnd.oci.image.index.v1+json",
+        |page| {
+            referrers.extend(index_entries(page, limits));
+            Ok(limits.check(Limit::Signatures, referrers.len() as u64)?)
+        },
+    )?;
+    if !has_api {
+        referrers = by_tag(&tag)?.map(|index| index_entries(&index, limits)).unwrap_or_default();
+        limits.check(Limit::Signatures, referrers.len() as u64)?;
+    }
+    // The type in a referrer's descriptor is often wrong, so each manifest is read.
+    let manifests = referrers
+        .iter()
+        .map(|digest| if_present(read_manifest(repository, digest)))
+        .chain(["sig", "att"].map(|ending| by_tag(&format!("{tag}.{ending}"))));
+    let mut envelopes = Vec::new();
+    for manifest in manifests {
+        envelopes.extend(
+            manifest?
+                .map(|manifest| envelopes_in(&manifest, repository, limits))
+                .transpose()?
+                .into_iter()
+                .flatten(),
+        );
+        limits.check(Limit::Signatures, envelopes.len() as u64)?;
+    }
+    if access.host.offers_signatures() {
+        envelopes.extend(from_extension(repository, image)?);
+    }
+    Ok(envelopes)
+}
+
+/// What is absent or damaged signs nothing. Any other failure leaves open whether the image is signed.
+fn if_present<T>(read: Result<T, Finding>) -> Result<Option<T>, Finding> {
+    read.map(Some).or_else(|why| {
+        if matches!(why.code(), Code::ContentMissing | Code::DigestMismatch) {
+            Ok(None)
+        } else {
+            Err(why)
+        }
+    })
+}
+
+fn from_extension(repository: &Repository, image: &Digest) -> Result<Vec<Envelope>, Finding> {
+    let limits = repository.context().limits();
+    let response = repository.access.send(
+        &format!("/extensions/v2/{}/signatures/{image}", repository.access.path),
+        &Request::default(),
+    )?;
+    let body = match response.status() {
+        200 => response.bytes(limits, Limit::SignatureBytes)?,
+        404 => return Ok(Vec::new()),
+        _ => {
+            return Err(unreachable(format!(
+                "a request for signatures got {}",
+                describe(response)
+            )));
+        }
+    };
+    let body: serde_json::Value = serde_json::from_slice(&body)
+        .map_err(|_| unreachable("its list of signatures is not JSON"))?;
+    let listed =
+        body.get("signatures").and_then(|list| list.as_array()).map_or(&[][..], Vec::as_slice);
+    limits.check(Limit::Signatures, listed.len() as u64)?;
+    let atomic = listed.iter().filter(|entry| {
+        entry.get("schemaVersion").is_some_and(|version| version == 2)
+            && entry.get("type").is_some_and(|kind| kind == "atomic")
+    });
+    Ok(atomic
+        .filter_map(|entry| STANDARD.decode(entry.get("content")?.as_str()?).ok())
+        .map(|bytes| Envelope::simple(bytes.into()))
+        .collect())
+}

@@ -1,0 +1,73 @@
+//! The outcome of one signature, and the reasons for which one does not count.
+
+use digestry_report::{Code, Finding};
+
+/// What one signature turned out to be.
+#[derive(Clone, Debug)]
+pub struct Judged {
+    /// The name of its form.
+    pub scheme: &'static str,
+    /// The key that made it. Unless the outcome is good, this is only what the signature says.
+    pub key: Option<String>,
+    /// The name that the signer gave the content.
+    pub signed_name: Option<String>,
+    /// Whether one of the given keys signed this very content.
+    pub outcome: Result<(), Finding>,
+    /// What a good signature leaves open.
+    pub note: Option<Finding>,
+}
+
+impl Judged {
+    /// Runs a verification, which records what it learns on the way.
+    pub(crate) fn by(
+        scheme: &'static str,
+        verify: impl FnOnce(&mut Self) -> Result<(), Finding>,
+    ) -> Self {
+        let mut judged = Self { scheme, key: None, signed_name: None, outcome: Ok(()), note: None };
+        judged.outcome = verify(&mut judged);
+        judged
+    }
+}
+
+pub(crate) fn invalid(why: impl std::fmt::Display) -> Finding {
+    Finding::new(Code::SignatureInvalid, format!("the signature is not valid: {why}"))
+}
+
+pub(crate) fn does_not_verify() -> Finding {
+    Finding::new(
+        Code::SignatureInvalid,
+        "the signature does not verify under the key that it names",
+    )
+}
+
+pub(crate) fn other_key(id: Option<&str>) -> Finding {
+    Finding::new(Code::KeyMismatch, match id {
+        Some(id) => format!("the signature is by the key {id}, which --key does not name"),
+        None => "no given key verifies the signature; this form names no key, so it is by another key or damaged".to_owned(),
+    })
+}
+
+pub(crate) fn changed() -> Finding {
+    Finding::new(Code::SignedContentChanged, "the content is not what was signed")
+}
+
+pub(crate) fn expired(what: impl std::fmt::Display, time: i64) -> Finding {
+    let date = jiff::Timestamp::from_second(time)
+        .map(|time| time.strftime("%F").to_string())
+        .unwrap_or_default();
+    Finding::new(Code::SignatureExpired, format!("{what} on {date}"))
+}
+
+pub(crate) fn attestation() -> Finding {
+    Finding::new(
+        Code::AttestationOnly,
+        "there is an attestation, which is a statement about the content, and no signature",
+    )
+}
+
+pub(crate) fn keyless() -> Finding {
+    Finding::new(
+        Code::SignatureKeyless,
+        "the content is not signed by a given key; its signature is keyless, which digestry does not verify",
+    )
+}

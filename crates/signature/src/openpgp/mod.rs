@@ -1,0 +1,211 @@
+//! OpenPGP signatures: detached, clear-signed, and as messages that hold what they sign.
+
+mod signer;
+
+use std::io::Read;
+
+use digestry_canonical::ClearSigned;
+use digestry_digest::Limit;
+use digestry_report::Finding;
+use pgp::{
+    armor::Dearmor,
+    crypto::hash::HashAlgorithm,
+    packet::{Packet, PacketParser, Signature, SignatureType},
+};
+
+pub(crate) use self::signer::Signer;
+use crate::{
+    Content, InMemory, Judged, Verifier,
+    judged::{changed, does_not_verify, expired, invalid, other_key},
+};
+
+const BEGIN: &str = "-----BEGIN PGP ";
+
+/// The packets of a file, with the armour of each block taken off if it has any.
+pub(crate) fn binary(bytes: &[u8]) -> Option<Vec<u8>> {
+    let Some(text) =
+        digestry_canonical::decode_text("", bytes).ok().filter(|text| text.contains(BEGIN))
+    else {
+        return Some(bytes.to_vec());
+    };
+    let mut packets = Vec::new();
+    for block in text.split(BEGIN).skip(1) {
+        // The reader wants a final newline, which Helm does not write.
+        Dearmor::new(format!("{BEGIN}{}\n", block.trim_end()).as_bytes())
+            .read_to_end(&mut packets)
+            .ok()?;
+    }
+    Some(packets)
+}
+
+fn packets(bytes: &[u8], verifier: Verifier<'_>) -> Result<Vec<Packet>, Finding> {
+    // Each signature of a message has a packet before the data too.
+    let most = verifier.limits.get(Limit::Signatures).saturating_mul(2).saturating_add(1);
+    let parsed = PacketParser::new(bytes)
+        .take(usize::try_from(most).unwrap_or(usize::MAX).saturating_add(1));
+    let packets = parsed
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|_| invalid("it cannot be read as OpenPGP packets"))?;
+    verifier.limits.check(Limit::Signatures, packets.len() as u64 / 2)?;
+    verifier.limits.check(
+        Limit::Signatures,
+        packets.iter().filter(|packet| matches!(packet, Packet::Signature(_))).count() as u64,
+    )?;
+    Ok(packets)
+}
+
+/// The signatures of a file that holds nothing else, or `None` for any other file.
+pub(crate) fn detached(
+    bytes: &[u8],
+    verifier: Verifier<'_>,
+) -> Option<Result<Vec<Signature>, Finding>> {
+    let signature = |packet| {
+        if let Packet::Signature(signature) = packet {
+            Some(signature).filter(|signature| signature.config().is_some())
+        } else {
+            None
+        }
+    };
+    match packets(&binary(bytes)?, verifier) {
+        Ok(packets) => packets
+            .into_iter()
+            .map(signature)
+            .collect::<Option<Vec<_>>>()
+            .filter(|all| !all.is_empty())
+            .map(Ok),
+        Err(why) => why.code().is_inconclusive().then_some(Err(why)),
+    }
+}
+
+/// The data and the signatures of a message. pgp's own reader refuses Red Hat's, which have version 3 signatures.
+pub(crate) fn message(
+    bytes: &[u8],
+    verifier: Verifier<'_>,
+) -> Result<(Vec<u8>, Vec<Signature>), Finding> {
+    let mut outer = packets(bytes, verifier)?;
+    // One layer of compression is all that signers write, and all that is unpacked.
+    if let [Packet::CompressedData(compressed)] = outer.as_slice() {
+        let (mut inner, most) =
+            (Vec::new(), verifier.limits.get(Limit::SignatureBytes).saturating_add(1));
+        let read = compressed
+            .decompress()
+            .ok()
+            .and_then(|data| data.take(most).read_to_end(&mut inner).ok());
+        verifier.limits.check(
+            Limit::SignatureBytes,
+            read.ok_or_else(|| invalid("its compressed data is damaged"))? as u64,
+        )?;
+        outer = packets(&inner, verifier)?;
+    }
+    let (mut data, mut signatures) = (Vec::new(), Vec::new());
+    for packet in outer {
+        match packet {
+            Packet::LiteralData(literal) => data.push(literal.data().to_vec()),
+            Packet::Signature(signature) => signatures.push(signature),
+            Packet::OnePassSignature(_) | Packet::Marker(_) => {}
+            _ => {
+                return Err(invalid(
+                    "the message is encrypted, or holds more than data and signatures",
+                ));
+            }
+        }
+    }
+    match <[_; 1]>::try_from(data) {
+        Ok([data]) if !signatures.is_empty() => Ok((data, signatures)),
+        _ => Err(invalid("the message must hold one piece of data and a signature")),
+    }
+}
+
+impl Verifier<'_> {
+    /// Verifies the signatures of a clear-signed text.
+    pub fn clear_signed(self, text: &str) -> Vec<Judged> {
+        let refuse = |why| vec![Judged::by("openpgp", |_| Err(why))];
+        let Some(signed) = ClearSigned::split("", text) else {
+            return refuse(invalid("the text is not clear-signed"));
+        };
+        match (&signed.fault, detached(signed.signature.as_bytes(), self)) {
+            (Some(fault), _) => refuse(invalid(fault.message())),
+            (None, Some(Ok(signatures))) => {
+                self.openpgp(&signatures, &InMemory(signed.signed_text().as_bytes()))
+            }
+            (None, other) => refuse(
+                other
+                    .and_then(Result::err)
+                    .unwrap_or_else(|| invalid("its armour holds no signature")),
+            ),
+        }
+    }
+
+    pub(crate) fn openpgp(self, signatures: &[Signature], content: &dyn Content) -> Vec<Judged> {
+        signatures
+            .iter()
+            .map(|signature| {
+                Judged::by("openpgp", |judged| self.one_openpgp(signature, content, judged))
+            })
+            .collect()
+    }
+
+    fn one_openpgp(
+        self,
+        signature: &Signature,
+        content: &dyn Content,
+        judged: &mut Judged,
+    ) -> Result<(), Finding> {
+        let by_fingerprint =
+            signature.issuer_fingerprint().first().map(|fingerprint| fingerprint.to_string());
+        judged.key = by_fingerprint
+            .or(signature.issuer_key_id().first().map(|id| id.to_string()))
+            .map(|id| id.to_uppercase());
+        let mut outcome = Err(other_key(judged.key.as_deref()));
+        for signer in self.keys.openpgp.iter().filter(|signer| signer.may_have_made(signature)) {
+            let mut verified = Ok(());
+            content.stream(&mut |data| {
+                verified = signer.verify(signature, data);
+                Ok(())
+            })?;
+            outcome = match verified {
+                Ok(()) => {
+                    judged.key = Some(signer.fingerprint.clone());
+                    self.check_validity(signature, signer)
+                }
+                Err(_) if judged.key.is_none() => continue,
+                // A signature repeats the start of its hash, which shows whether it was made for other data.
+                Err(error) if error.to_string().contains("signed hash value") => Err(changed()),
+                Err(_) => Err(does_not_verify()),
+            };
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        outcome
+    }
+
+    /// The pgp crate checks the arithmetic alone.
+    fn check_validity(self, signature: &Signature, signer: &Signer) -> Result<(), Finding> {
+        use HashAlgorithm::{Sha3_256, Sha3_512, Sha224, Sha256, Sha384, Sha512};
+        if !matches!(signature.typ(), Some(SignatureType::Binary | SignatureType::Text)) {
+            return Err(invalid("it is not a signature of a document"));
+        } else if !matches!(
+            signature.hash_alg(),
+            Some(Sha224 | Sha256 | Sha384 | Sha512 | Sha3_256 | Sha3_512)
+        ) {
+            return Err(invalid(
+                "it was made with SHA-1 or another hash that does not resist forgery",
+            )
+            .with_help("Ask the publisher to sign with `gpg --digest-algo SHA256`."));
+        }
+        let made = signer::created(signature)
+            .ok_or_else(|| invalid("it does not say when it was made"))?;
+        let lifetime = signature.signature_expiration_time().and_then(signer::seconds);
+        if let Some(end) = lifetime.map(|lifetime| made + lifetime).filter(|&end| end <= self.now) {
+            return Err(expired("the signature expired", end));
+        }
+        // Of two copies of a key, the one that is revoked tells the truth.
+        self.keys
+            .openpgp
+            .iter()
+            .filter(|copy| copy.fingerprint == signer.fingerprint)
+            .try_for_each(|copy| copy.check_revocations(made))?;
+        signer.check_lifetime(made)
+    }
+}

@@ -1,0 +1,164 @@
+//! Sigstore bundles and DSSE envelopes, as cosign writes them with a key.
+
+use base64::{
+    Engine,
+    engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD},
+};
+use digestry_canonical::Document;
+use digestry_digest::{Algorithm, Digest, Limit};
+use digestry_report::Finding;
+use serde_json::Value;
+
+use crate::{
+    Content, InMemory, Judged, Verifier,
+    content::hold,
+    judged::{attestation, changed, does_not_verify, invalid, keyless, other_key},
+    public_key::Encoding,
+};
+
+const SIGNATURE_PREDICATE: &str = "https://sigstore.dev/cosign/sign/v1";
+
+/// Base64 in either alphabet, padded or not.
+pub(crate) fn decode(text: &str) -> Option<Vec<u8>> {
+    let text: String = text.split_whitespace().collect();
+    STANDARD_NO_PAD
+        .decode(text.trim_end_matches('='))
+        .or_else(|_| URL_SAFE_NO_PAD.decode(text.trim_end_matches('=')))
+        .ok()
+}
+
+pub(crate) fn text_at<'a>(value: &'a Value, pointer: &str) -> Option<&'a str> {
+    value.pointer(pointer)?.as_str()
+}
+
+pub(crate) fn bytes_at(value: &Value, pointer: &str) -> Result<Vec<u8>, Finding> {
+    text_at(value, pointer).and_then(decode).ok_or_else(|| {
+        invalid(format!(
+            "`{}` is absent or not base64",
+            pointer.trim_start_matches('/').replace('/', ".")
+        ))
+    })
+}
+
+impl Verifier<'_> {
+    /// JSON in which no key stands twice.
+    pub(crate) fn json(self, bytes: &[u8]) -> Result<Document, Finding> {
+        Document::json("the signature", bytes, self.limits)
+            .map_err(|why| if why.code().is_inconclusive() { why } else { invalid(why.message()) })
+    }
+
+    /// Verifies a bundle, or a DSSE envelope by itself.
+    pub(crate) fn sigstore(
+        self,
+        bundle: &Value,
+        content: &dyn Content,
+        judged: &mut Judged,
+    ) -> Result<(), Finding> {
+        let hint = text_at(bundle, "/verificationMaterial/publicKey/hint")
+            .and_then(decode)
+            .and_then(|hint| Digest::from_bytes(Algorithm::Sha256, &hint));
+        judged.key = hint.as_ref().map(Digest::to_string);
+        let has_certificate = ["certificate", "x509CertificateChain"]
+            .iter()
+            .any(|key| bundle.pointer(&format!("/verificationMaterial/{key}")).is_some());
+        // The hint and the certificate are not signed, so they only choose the words of a refusal.
+        let refusal = match hint {
+            Some(hint) if self.keys.plain_keys().any(|(fingerprint, _)| *fingerprint == hint) => {
+                does_not_verify()
+            }
+            _ if has_certificate => keyless(),
+            _ => other_key(judged.key.as_deref()),
+        };
+        match bundle.get("messageSignature") {
+            Some(message) if bundle.get("dsseEnvelope").is_none() => {
+                self.message_signature(message, content, refusal, judged)
+            }
+            _ => self.dsse(bundle.get("dsseEnvelope").unwrap_or(bundle), content, refusal, judged),
+        }
+    }
+
+    fn message_signature(
+        self,
+        message: &Value,
+        content: &dyn Content,
+        refusal: Finding,
+        judged: &mut Judged,
+    ) -> Result<(), Finding> {
+        let algorithm = match text_at(message, "/messageDigest/algorithm") {
+            Some("SHA2_256") => Algorithm::Sha256,
+            Some("SHA2_384") => Algorithm::Sha384,
+            Some("SHA2_512") => Algorithm::Sha512,
+            _ => return Err(invalid("its `messageDigest` names no known algorithm")),
+        };
+        let recorded = Digest::from_bytes(algorithm, &bytes_at(message, "/messageDigest/digest")?)
+            .ok_or_else(|| invalid("its `messageDigest` has the wrong length"))?;
+        let signature = bytes_at(message, "/signature")?;
+        match self.keys.signer_of(content, &signature, self.limits)? {
+            Some(fingerprint) => {
+                judged.key = Some(fingerprint.to_string());
+                hold(recorded.as_str(), content).map_err(|_| {
+                    invalid("its `messageDigest` is not the digest of the file that it signs")
+                })
+            }
+            None if self
+                .keys
+                .plain_keys()
+                .any(|(_, key)| key.signed_digest(&recorded, &signature, Encoding::Der)) =>
+            {
+                Err(changed().comparing(&recorded, &content.digest(algorithm)?))
+            }
+            None => Err(refusal),
+        }
+    }
+
+    fn dsse(
+        self,
+        envelope: &Value,
+        content: &dyn Content,
+        refusal: Finding,
+        judged: &mut Judged,
+    ) -> Result<(), Finding> {
+        const KIND: &str = "application/vnd.in-toto+json";
+        let payload = bytes_at(envelope, "/payload")?;
+        let statement = Some(self.json(&payload)?)
+            .filter(|_| text_at(envelope, "/payloadType") == Some(KIND))
+            .ok_or_else(|| invalid("its payload is not an in-toto statement"))?;
+        let statement = statement.value();
+        let is_signature = text_at(statement, "/predicateType") == Some(SIGNATURE_PREDICATE)
+            && text_at(statement, "/_type") == Some("https://in-toto.io/Statement/v1");
+        if !is_signature {
+            judged.scheme = "attestation";
+        }
+        let signed =
+            [format!("DSSEv1 {} {KIND} {} ", KIND.len(), payload.len()).as_bytes(), &payload]
+                .concat();
+        let signatures =
+            envelope.get("signatures").and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+        self.limits.check(Limit::Signatures, signatures.len() as u64)?;
+        let signer = signatures.iter().find_map(|entry| {
+            self.keys
+                .signer_of(&InMemory(&signed), &bytes_at(entry, "/sig").ok()?, self.limits)
+                .ok()?
+        });
+        judged.key = signer.map(Digest::to_string).or(judged.key.take());
+        let subjects = statement.get("subject").and_then(Value::as_array).into_iter().flatten();
+        let digests = subjects
+            .flat_map(|subject| {
+                ["sha256", "sha384", "sha512"].map(|name| {
+                    Some(format!("{name}:{}", text_at(subject, &format!("/digest/{name}"))?))
+                })
+            })
+            .flatten();
+        match signer {
+            None if is_signature => Err(refusal),
+            None => Err(attestation()),
+            Some(_) => {
+                let held = digests
+                    .map(|digest| hold(&digest, content))
+                    .reduce(Result::or)
+                    .unwrap_or_else(|| Err(invalid("its statement has no subject")));
+                held.and_then(|()| if is_signature { Ok(()) } else { Err(attestation()) })
+            }
+        }
+    }
+}
