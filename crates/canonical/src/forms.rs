@@ -74,7 +74,7 @@ impl Document {
     pub fn why_forms_differ(&self) -> Option<String> {
         let olpc = match self.canonical(Form::Olpc) {
             Ok(olpc) => olpc,
-            Err(refusal) => return Some(format!("it has no OLPC form: {refusal}")),
+            Err(refusal) => return Some(format!("the document has no OLPC form: {refusal}")),
         };
         if self.canonical(Form::Jcs).is_ok_and(|jcs| jcs == olpc) {
             None
@@ -114,7 +114,7 @@ impl Document {
         let causes: Vec<_> =
             causes.into_iter().filter_map(|(holds, why)| holds.then_some(why)).collect();
         let only = if causes.len() == 1 && only_around { "only " } else { "" };
-        Some(format!("it differs from its canonical form {only}by {}", causes.join(" and ")))
+        Some(format!("the file differs from its canonical form {only}by {}", causes.join(" and ")))
     }
 
     fn keys_are_sorted(&self, value: &Value) -> bool {

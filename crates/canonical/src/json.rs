@@ -16,8 +16,7 @@ impl Document {
     pub fn json(name: &str, bytes: &[u8], limits: &Limits) -> Result<Self, Finding> {
         check_size(name, bytes, limits)?;
         if decode_text(name, bytes).is_ok_and(|text| text.len() != bytes.len()) {
-            let message =
-                "it has a byte order mark or is UTF-16, which the tools that read it refuse";
+            let message = "the file has a byte order mark or is UTF-16, which the tools that use such files refuse";
             let finding = Finding::new(Code::DocumentMalformed, message).about(name);
             return Err(finding.with_help("Save the file as UTF-8 without a byte order mark."));
         }

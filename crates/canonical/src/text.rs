@@ -8,7 +8,7 @@ use digestry_report::{Code, Finding, Location};
 pub fn decode_text<'a>(name: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, Finding> {
     let (body, unit): (_, fn([u8; 2]) -> u16) = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-            return Err(not_text(name, "it is UTF-32"));
+            return Err(not_text(name, "the encoding is UTF-32"));
         }
         [0xef, 0xbb, 0xbf, body @ ..] => return utf8(name, body).map(Cow::Borrowed),
         [0xff, 0xfe, body @ ..] => (body, u16::from_le_bytes),
@@ -20,14 +20,15 @@ pub fn decode_text<'a>(name: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, Find
     let (pairs, odd_byte) = body.as_chunks::<2>();
     let text = char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<String, _>>();
     let text = text.ok().filter(|_| odd_byte.is_empty());
-    text.map(Cow::Owned).ok_or_else(|| not_text(name, "it starts as UTF-16 and then is not"))
+    text.map(Cow::Owned)
+        .ok_or_else(|| not_text(name, "the bytes start as UTF-16 and then break its rules"))
 }
 
 pub(crate) fn utf8<'a>(name: &str, bytes: &'a [u8]) -> Result<&'a str, Finding> {
     str::from_utf8(bytes).map_err(|error| {
         let text = String::from_utf8_lossy(bytes);
         let location = Lines::new(&text).locate(name, &text, error.valid_up_to());
-        not_text(name, "it is not UTF-8").at(location)
+        not_text(name, "the bytes are not UTF-8").at(location)
     })
 }
 

@@ -193,7 +193,7 @@ impl Dependency {
                     Pin::Skipped(reason) => report.skip(claim, format!("{presence}{reason}")),
                     _ => report.leave_unchecked(
                         claim,
-                        format!("{presence}digests.yaml has no entry for it"),
+                        format!("{presence}digests.yaml has no entry for this dependency"),
                     ),
                 };
                 Vec::from_iter(found)
@@ -201,7 +201,7 @@ impl Dependency {
         };
         if found.is_empty() && in_collection && self.name.is_some() {
             report.add(
-                Finding::new(Code::DependencyMissing, "no archive of it is at hand")
+                Finding::new(Code::DependencyMissing, "no archive of this dependency was found")
                     .about(&self.subject),
             );
         }

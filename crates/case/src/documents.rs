@@ -122,7 +122,9 @@ impl Documents {
     pub(crate) fn warnings(&self) -> Vec<Finding> {
         let absent = REQUIRED.into_iter().filter(|name| matches!(self.get(name), Ok(None)));
         let mut warnings: Vec<_> = absent
-            .map(|name| Finding::new(Code::DocumentAbsent, "the CASE lacks it").about(name))
+            .map(|name| {
+                Finding::new(Code::DocumentAbsent, "the CASE lacks this document").about(name)
+            })
             .collect();
         for (name, document) in &self.0 {
             let (Some(Role::Item(_, "inventory")), Ok(document)) = (role(name), document) else {
@@ -134,7 +136,7 @@ impl Documents {
             {
                 let finding = Finding::new(
                     Code::MemberOverwritten,
-                    format!("no digest covers its `{key}` member"),
+                    format!("no digest covers the `{key}` member of this document"),
                 );
                 warnings.push(finding.about(name).at(document.locate_key(member)));
             }

@@ -57,7 +57,7 @@ impl<'a> Flattened<'a> {
                         ("inventory", _) => {
                             return Err(Finding::new(
                                 Code::DocumentMalformed,
-                                "it must be a mapping",
+                                "the document must be a YAML mapping",
                             )
                             .about(document.name()));
                         }

@@ -51,10 +51,10 @@ impl Key {
         let block = Pem::iter_from_buffer(pem)
             .next()
             .and_then(Result::ok)
-            .ok_or_else(|| refuse("it is not a PEM file"))?;
+            .ok_or_else(|| refuse("the file is not in PEM form"))?;
         if block.label.contains("CERTIFICATE") {
             let (_, parsed) = parse_x509_certificate(&block.contents)
-                .map_err(|_| refuse("its certificate cannot be read"))?;
+                .map_err(|_| refuse("the certificate in the file cannot be read"))?;
             let expiry = parsed.validity().not_after;
             let certificate = Certificate {
                 subject: parsed.subject().to_string(),
@@ -63,7 +63,7 @@ impl Key {
             return Ok(Self { certificate: Some(certificate), ..Self::of(parsed.public_key()) });
         }
         let (_, info) = SubjectPublicKeyInfo::from_der(&block.contents)
-            .map_err(|_| refuse("it holds neither a public key nor a certificate"))?;
+            .map_err(|_| refuse("the file holds neither a public key nor a certificate"))?;
         Ok(Self::of(&info))
     }
 

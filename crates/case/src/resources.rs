@@ -31,7 +31,7 @@ pub(crate) fn unreadable_lists(document: &Document) -> Vec<Finding> {
     let warn = |(name, list)| {
         document
             .finding(Code::UnknownEntry, list, format!("`{name}` is not a list"))
-            .with_help("Start each of its items with `- `.")
+            .with_help("Start each item of the list with `- `.")
     };
     members.filter(|(_, list)| !is_readable(list)).map(warn).collect()
 }

@@ -57,8 +57,10 @@ pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) -
                 &Expected::from(digest),
                 scan.as_ref().map(|scan| scan.raw()),
                 |finding| {
-                    let changed =
-                        Finding::new(Code::DigestsChanged, "it was changed after signing");
+                    let changed = Finding::new(
+                        Code::DigestsChanged,
+                        "this file was changed after the CASE was signed",
+                    );
                     if finding.code() == Code::DigestMismatch { changed } else { finding }
                         .at(place())
                 },
@@ -97,19 +99,19 @@ fn verify(
     };
     let mut rest = document.value().clone();
     let signature = rest.as_object_mut().and_then(|members| members.remove("signature"));
-    let signature =
-        decode(&signature.ok_or("it has no `signature`")?).ok_or("`signature` is not base64")?;
+    let signature = decode(&signature.ok_or("the file has no `signature` field")?)
+        .ok_or("`signature` is not base64")?;
     let embedded = items(&rest, "/x509Certificates").iter().take(MOST_CERTIFICATES);
     let embedded =
         embedded.filter_map(|entry| Key::from_pem(&decode(entry.get("certificate")?)?).ok());
     let keys: Vec<_> = embedded.chain(pinned.iter().cloned()).collect();
     if keys.is_empty() {
-        return Err("it has no certificate that can be read");
+        return Err("the file has no certificate that can be read");
     }
     let signer = |message: &[u8]| keys.iter().find(|key| key.signed(message, &signature)).cloned();
 
     rest.sort_all_objects();
-    let mut json = go_json(&rest).map_err(|_| "it cannot be written as JSON")?;
+    let mut json = go_json(&rest).map_err(|_| "the signed fields cannot be written as JSON")?;
     for form in ["json", "json-newline"] {
         if let Some(key) = signer(&json) {
             return Ok(Valid { key, form, signed: rest });
@@ -183,8 +185,11 @@ fn judge_key(
         key.certificate.as_ref().map(|c| &c.expiry).filter(|expiry| Some(expiry.0) < now)
     {
         report.add(
-            Finding::new(Code::CertificateExpired, format!("its certificate expired on {date}"))
-                .about(SIGNATURE),
+            Finding::new(
+                Code::CertificateExpired,
+                format!("the signer's certificate expired on {date}"),
+            )
+            .about(SIGNATURE),
         );
     }
     refusal

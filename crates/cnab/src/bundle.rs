@@ -24,7 +24,7 @@ pub fn is_bundle(text: &str) -> bool {
 pub(crate) fn clear_signed() -> Finding {
     Finding::new(
         Code::ClearSignedBundle,
-        "it is a clear-signed bundle.cnab, which digestry does not read",
+        "the file is a clear-signed bundle.cnab, which digestry does not read",
     )
 }
 
@@ -62,7 +62,7 @@ pub(crate) fn check<'a>(
     if is_draft {
         report.add(Finding::new(
             Code::DraftBundle,
-            "it has `digest` and no `schemaVersion`, as bundles had before CNAB 1.0",
+            "the bundle has `digest` and no `schemaVersion`, as bundles had before CNAB 1.0",
         ));
     } else {
         rules::check(bundle, report);
@@ -139,8 +139,12 @@ fn check_form(bundle: &Document, bytes: &[u8], report: &mut TargetReport) {
     );
     pushed::describe(bundle, report);
     if report.digest(DigestKind::Jcs) != report.digest(DigestKind::Olpc) {
-        let finding =
-            |why| Finding::new(Code::FormsDiffer, format!("its two canonical forms differ: {why}"));
+        let finding = |why| {
+            Finding::new(
+                Code::FormsDiffer,
+                format!("the bundle's two canonical forms differ: {why}"),
+            )
+        };
         report.extend(bundle.why_forms_differ().map(finding));
     }
 }

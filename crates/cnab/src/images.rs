@@ -152,7 +152,11 @@ pub(crate) fn check<'a>(
                 "an invocation image needs a tag or a digest in its name",
             )));
         } else if reference.digest().is_none() && recorded.is_ok() {
-            report.add(about(bundle.finding(Code::TagOnly, name, "its name has no `@digest`")));
+            report.add(about(bundle.finding(
+                Code::TagOnly,
+                name,
+                "the image's name has no `@digest`",
+            )));
         }
     }
     let mut claim = Claim::new(ClaimKind::Image, listed.subject());
@@ -216,7 +220,7 @@ impl Pinned<'_> {
             (self.size(), sizes.first(), self.listed.value.get("size"))
             && !sizes.contains(&size)
         {
-            let message = format!("`size` is {size}, and its manifest has {own} bytes");
+            let message = format!("`size` is {size}, and the image's manifest has {own} bytes");
             report.add(
                 self.bundle.finding(Code::ImageSize, value, message).about(self.listed.subject()),
             );
@@ -245,7 +249,7 @@ impl Pinned<'_> {
                 report.accept(claim.finding(&self.digest))
             }
             Some(status) => {
-                report.record(claim.because(format!("a part of it is {status}")), status)
+                report.record(claim.because(format!("a part of the image is {status}")), status)
             }
         };
     }

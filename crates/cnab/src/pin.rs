@@ -52,7 +52,8 @@ pub fn pin_for(
     let mut faults = ambiguities(&bundle);
     if listed.is_empty() {
         faults.push(
-            Finding::new(Code::BundleField, "it lists no image, so it is not a bundle").about(name),
+            Finding::new(Code::BundleField, "the file lists no image, and so is not a bundle")
+                .about(name),
         );
     }
     let pinner = Pinner { bundle: &bundle, listed: &listed, update, request };
@@ -73,7 +74,7 @@ pub fn pin_for(
             }
             (Ok(_), None) => faults.push(
                 bundle
-                    .finding(Code::BundleField, image.value, "it must be an object")
+                    .finding(Code::BundleField, image.value, "the value must be an object")
                     .about(&image.path),
             ),
             (Err(finding), _) => {
@@ -154,8 +155,9 @@ impl Pinner<'_> {
     fn pin(&self, image: &Listed<'_>) -> Result<Sourced, Finding> {
         let recorded = match image.recorded(self.bundle) {
             Err(_) if self.update => None,
-            recorded => recorded
-                .map_err(|finding| finding.with_help("Mend it, or pass --update to replace it."))?,
+            recorded => recorded.map_err(|finding| {
+                finding.with_help("Mend the digest, or pass --update to replace it.")
+            })?,
         };
         let found = match image.reference(self.bundle)? {
             Some(reference) => self.container(&reference, recorded.as_ref())?,
@@ -165,7 +167,7 @@ impl Pinner<'_> {
             (Some((found, how)), Some(recorded)) if found != recorded && !self.update => {
                 let finding = Finding::new(
                     Code::DigestConflict,
-                    format!("it would get another digest than it has ({how})"),
+                    format!("the image would get another digest than the bundle records ({how})"),
                 );
                 Err(finding
                     .comparing(&recorded, &found)
@@ -176,9 +178,13 @@ impl Pinner<'_> {
             }
             (Some((_, how)), Some(recorded)) => Ok((recorded, how)),
             (Some(found), None) => Ok(found),
-            (None, Some(recorded)) => Ok((recorded, "kept; no source to verify it".into())),
-            (None, None) => Err(Finding::new(Code::NothingChecked, "no source gives its digest")
-                .with_help(NAME_A_SOURCE)),
+            (None, Some(recorded)) => {
+                Ok((recorded, "kept as recorded, with no source to verify the image".into()))
+            }
+            (None, None) => {
+                Err(Finding::new(Code::NothingChecked, "no source gives the digest of this image")
+                    .with_help(NAME_A_SOURCE))
+            }
         }
     }
 
@@ -229,7 +235,10 @@ impl Pinner<'_> {
         };
         if let Some(digest) = name.digest() {
             return Ok(by_digest(digest)?.or_else(|| {
-                Some((digest.clone(), "from its name; no source to verify it".into()))
+                Some((
+                    digest.clone(),
+                    "taken from the image's name, with no source to verify the image".into(),
+                ))
             }));
         }
         match (self.verified(&Wanted::Name(name.clone()), Some(name))?, recorded) {

@@ -16,7 +16,7 @@ pub(crate) fn check_identity(bundle: &Document, report: &mut TargetReport) {
     let root = bundle.value();
     if let Some((value, name)) = text(root, "name") {
         if name.is_empty() {
-            rules.add(Code::NameInvalid, value, "name", "it is empty".into());
+            rules.add(Code::NameInvalid, value, "name", "the name is empty".into());
         } else if let Some(c) = name.chars().find(|&c| !is_graphic(c)) {
             rules.add(
                 Code::NameInvalid,
@@ -87,7 +87,7 @@ impl<'a> Rules<'a, '_> {
                     Code::DestinationInvalid,
                     place,
                     &path,
-                    "it has neither `env` nor `path`".into(),
+                    "the destination has neither `env` nor `path`".into(),
                 );
             }
             if let Some((value, name)) = env.filter(|(_, name)| name.starts_with("CNAB_")) {
@@ -169,7 +169,7 @@ impl<'a> Rules<'a, '_> {
                 Code::ActionReserved,
                 action,
                 &format!("actions.{name}"),
-                "it is a built-in action".into(),
+                "this is the name of a built-in action".into(),
             );
         }
         for section in ["parameters", "credentials", "outputs"] {

@@ -116,7 +116,7 @@ impl Checker<'_> {
                         Code::BundleField,
                         value,
                         path,
-                        "it must be an object; only drafts had a list".into(),
+                        "the value must be an object; only drafts had a list".into(),
                     );
                 }
                 self.value(value, List(item), path);
@@ -132,9 +132,12 @@ impl Checker<'_> {
                     .for_each(|(key, value)| self.value(value, *item, &member(path, key)));
             }
             (Object(fields), Value::Object(members)) => self.object(value, members, fields, path),
-            _ => {
-                self.add(Code::BundleField, value, path, format!("it must be {}", describe(shape)))
-            }
+            _ => self.add(
+                Code::BundleField,
+                value,
+                path,
+                format!("the value must be {}", describe(shape)),
+            ),
         }
     }
 
@@ -148,16 +151,19 @@ impl Checker<'_> {
         for &(name, need, shape) in fields {
             match (members.get(name), need, shape) {
                 (None, Optional, _) => {}
-                (None, Required, _) => {
-                    self.add(Code::BundleField, object, &member(path, name), "it is missing".into())
-                }
+                (None, Required, _) => self.add(
+                    Code::BundleField,
+                    object,
+                    &member(path, name),
+                    "this required field is missing".into(),
+                ),
                 (Some(Value::Null), Optional, List(_) | MapOf(_)) if self.is_draft => {}
                 (Some(null @ Value::Null), Optional, List(_) | MapOf(_)) => {
                     self.add(
                         Code::NullField,
                         null,
                         &member(path, name),
-                        format!("it is null in place of {}", describe(shape)),
+                        format!("the value is null in place of {}", describe(shape)),
                     );
                 }
                 (Some(value), ..) => self.value(value, shape, &member(path, name)),

@@ -79,7 +79,7 @@ pub fn check_thick(target: &str, tree: &Tree, request: &Request<'_>) -> TargetRe
     } else if read.is_ok() {
         report.add(Finding::new(
             Code::PackedThinBundle,
-            "it holds bundle.json and no `artifacts` folder",
+            "the archive holds bundle.json and no `artifacts` folder",
         ));
         thin::settle_outside(&images, request, &mut report);
     }
@@ -106,7 +106,8 @@ fn read_bundle(tree: &Tree, report: &mut TargetReport) -> Result<std::sync::Arc<
     match (tree.kind(BUNDLE), tree.kind(SIGNED_BUNDLE)) {
         (None, Some(_)) => return Err(bundle::clear_signed().about(SIGNED_BUNDLE)),
         (Some(_), Some(_)) => report.add(
-            Finding::new(Code::BundleShadowed, "it stands beside bundle.json").about(SIGNED_BUNDLE),
+            Finding::new(Code::BundleShadowed, "this file stands beside bundle.json")
+                .about(SIGNED_BUNDLE),
         ),
         _ => {}
     }

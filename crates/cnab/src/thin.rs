@@ -24,7 +24,7 @@ pub fn check_thin(target: &str, bytes: &[u8], request: &Request<'_>) -> TargetRe
         let is_of_form = [DigestKind::Jcs, DigestKind::Olpc]
             .iter()
             .any(|&form| report.digest(form) == Some(expected));
-        let help = "That is the digest of its canonical form, and the file is not in that form. Run `digestry canon --write` on it.";
+        let help = "That is the digest of the bundle's canonical form, and the file is not in that form. Run `digestry canon --write` on the file.";
         report.settle_expectation(expected, &[("the file", actual)], is_of_form.then_some(help));
     }
     report

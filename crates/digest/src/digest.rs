@@ -28,7 +28,7 @@ pub enum ParseError {
         found: usize,
     },
     /// The text would be a digest in lower case.
-    #[error("it has upper-case letters, and a digest is written in lower case")]
+    #[error("the text has upper-case letters, and a digest is written in lower case")]
     UpperCase,
 }
 
@@ -97,11 +97,11 @@ fn check_grammar(text: &str) -> Result<Option<Algorithm>, ParseError> {
     use ParseError::Malformed;
     let Some((name, encoded)) = text.split_once(':') else {
         return Err(Malformed(match text {
-            "" => "it is empty",
+            "" => "the text is empty",
             _ if text.bytes().all(|b| b.is_ascii_hexdigit()) => {
-                "it lacks the algorithm, such as `sha256:`, before the digits"
+                "the text lacks the algorithm, such as `sha256:`, before the digits"
             }
-            _ => "it is not of the form algorithm:hex",
+            _ => "the text is not of the form algorithm:hex",
         }));
     };
     let is_component = |part: &str| {

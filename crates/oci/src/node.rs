@@ -78,8 +78,7 @@ impl Node {
                 Children::Manifest { config: None, layers: descriptors("blobs")? }
             }
             _ => {
-                let message =
-                    "it has the fields of two kinds of document, so tools will read different ones";
+                let message = "the content has the fields of two kinds of document, so tools will read different ones";
                 return Err(document.finding(Code::MediaTypeMismatch, document.value(), message));
             }
         };

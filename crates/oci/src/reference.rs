@@ -115,7 +115,7 @@ fn split_host(repository: &str) -> Result<(String, String), ReferenceError> {
         _ => (DOCKER_HUB, repository),
     };
     if !is_host(host) {
-        return refuse("its host is not a host name with an optional port");
+        return refuse("the host is not a host name with an optional port");
     }
     if !path.split('/').all(is_path_component) {
         return refuse("a path has lower-case letters and digits, joined by `/`, `.`, `_` or `-`");

@@ -17,27 +17,26 @@ pub(crate) fn payload(signed: &Document, limits: &Limits) -> Result<Option<Docum
     };
     let mut cuts =
         signatures.as_array().into_iter().flatten().map(|signature| cut(signature, limits));
-    let (length, tail) = cuts
-        .next()
-        .flatten()
-        .ok_or_else(|| refuse("none has a `protected` header that says where it ends"))?;
+    let (length, tail) = cuts.next().flatten().ok_or_else(|| {
+        refuse("no signature has a `protected` header that says where the payload ends")
+    })?;
     if !cuts.all(|other| other.is_some_and(|other| (other.0, &other.1) == (length, &tail))) {
-        return Err(refuse("they disagree on where it ends"));
+        return Err(refuse("the signatures disagree on where the payload ends"));
     }
     let head = signed
         .text()
         .as_bytes()
         .get(..length)
-        .ok_or_else(|| refuse("it would end past the file"))?;
+        .ok_or_else(|| refuse("the payload would end past the file"))?;
     let payload = Document::json(signed.name(), &[head, &tail].concat(), limits)
-        .map_err(|_| refuse("it would not be JSON"))?;
+        .map_err(|_| refuse("the payload would not be JSON"))?;
     // Some clients hash the payload and then read the whole body, so the body may add nothing.
     let unsigned = outer.as_object().into_iter().flatten().filter(|(key, _)| *key != "signatures");
     if !payload.value().as_object().is_some_and(|members| members.iter().eq(unsigned)) {
-        return Err(refuse("it would differ from the rest of the manifest"));
+        return Err(refuse("the payload would differ from the rest of the manifest"));
     }
     if payload.value().get("fsLayers").is_none() {
-        return Err(refuse("it would have no `fsLayers`"));
+        return Err(refuse("the payload would have no `fsLayers`"));
     }
     Ok(Some(payload))
 }

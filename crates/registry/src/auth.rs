@@ -259,7 +259,7 @@ impl Access {
             400..=403 => return Ok(Err(Attempt::Denied(describe(response)))),
             _ => {
                 return Err(unreachable(format!(
-                    "its login service answers {}",
+                    "the login service answers {}",
                     describe(response)
                 ))
                 .about(&self.host.name));
@@ -271,7 +271,7 @@ impl Access {
             .find_map(|name| body.get(name)?.as_str().filter(|token| !token.is_empty()));
         token
             .map(|token| Ok(format!("Bearer {token}")))
-            .ok_or_else(|| unreachable("its login service gave no token").about(&self.host.name))
+            .ok_or_else(|| unreachable("the login service gave no token").about(&self.host.name))
     }
 
     fn refused(&self, answer: &str) -> Finding {

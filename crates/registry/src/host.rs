@@ -172,7 +172,7 @@ impl Host {
         }
         Err(Failure {
             trouble: Trouble::Unreachable,
-            message: "its name is not valid in a URL".into(),
+            message: "the host name is not valid in a URL".into(),
         })
     }
 

@@ -23,9 +23,7 @@ pub(crate) fn pages(
         (access.host.shared.context.limits(), HashSet::new(), Some(first.to_owned()));
     while let Some(page) = next {
         if !seen.insert(page.clone()) {
-            return Err(
-                unreachable("the pages of its list go in a circle").about(&access.host.name)
-            );
+            return Err(unreachable("the pages of a list go in a circle").about(&access.host.name));
         }
         limits.check(Limit::ListingPages, seen.len() as u64)?;
         let _turn = access.host.throttle.enter();
@@ -74,7 +72,7 @@ fn next_page(response: &Response) -> Result<Option<String>, Finding> {
         .join(link)
         .ok()
         .filter(|url| is_same_host(url) && url.path().starts_with("/v2/"));
-    let url = url.ok_or_else(|| unreachable("the next page of its list is on another host"))?;
+    let url = url.ok_or_else(|| unreachable("the next page of a list is on another host"))?;
     Ok(Some(url.query().map_or(url.path().to_owned(), |query| format!("{}?{query}", url.path()))))
 }
 
@@ -92,7 +90,8 @@ pub(crate) fn names(
         let list = list.and_then(|list| serde_json::from_value::<Option<Vec<String>>>(list).ok());
         let list = list
             .ok_or_else(|| {
-                unreachable(format!("its answer has no list of {key}")).about(&access.host.name)
+                unreachable(format!("the server's answer has no list of {key}"))
+                    .about(&access.host.name)
             })?
             .unwrap_or_default();
         let limits = access.host.shared.context.limits();

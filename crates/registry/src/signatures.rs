@@ -85,7 +85,7 @@ fn from_extension(repository: &Repository, image: &Digest) -> Result<Vec<Envelop
         }
     };
     let body: serde_json::Value = serde_json::from_slice(&body)
-        .map_err(|_| unreachable("its list of signatures is not JSON"))?;
+        .map_err(|_| unreachable("the list of signatures is not JSON"))?;
     let listed =
         body.get("signatures").and_then(|list| list.as_array()).map_or(&[][..], Vec::as_slice);
     limits.check(Limit::Signatures, listed.len() as u64)?;

@@ -1,6 +1,9 @@
 //! Bounds the requests in flight to one registry, once that has asked for fewer.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::{
+    sync::{Condvar, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
 
 #[derive(Default)]
 pub(crate) struct Throttle {
@@ -14,6 +17,12 @@ struct State {
     most: Option<usize>,
 }
 
+impl State {
+    fn is_full(&self) -> bool {
+        self.most.is_some_and(|most| self.in_flight >= most)
+    }
+}
+
 /// One request's place. It is given back when this is dropped.
 pub(crate) struct Turn<'a>(&'a Throttle);
 
@@ -23,9 +32,8 @@ impl Throttle {
     }
 
     pub(crate) fn enter(&self) -> Turn<'_> {
-        let is_full = |state: &mut State| state.most.is_some_and(|most| state.in_flight >= most);
         self.freed
-            .wait_while(self.state(), is_full)
+            .wait_while(self.state(), |state| state.is_full())
             .unwrap_or_else(PoisonError::into_inner)
             .in_flight += 1;
         Turn(self)
@@ -42,7 +50,12 @@ impl Throttle {
         drop(state);
         has_turn.then(|| drop(Turn(self)));
         let paused = pause();
-        has_turn.then(|| std::mem::forget(self.enter()));
+        // The others in flight may be waiting for memory that the caller holds, so this wait has an end.
+        let wait = || {
+            self.freed
+                .wait_timeout_while(self.state(), Duration::from_secs(30), |state| state.is_full())
+        };
+        has_turn.then(|| wait().unwrap_or_else(PoisonError::into_inner).0.in_flight += 1);
         paused
     }
 }

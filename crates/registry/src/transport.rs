@@ -133,7 +133,7 @@ impl Transport {
                 let mut failure = self.explain(&error, proxy.as_ref());
                 if !is_from_origin {
                     failure.message = format!(
-                        "it redirects to {}, and there {}",
+                        "the server redirects to {}, and there {}",
                         authority(&at),
                         failure.message
                     );
@@ -158,20 +158,20 @@ impl Transport {
             };
             let mut next = at
                 .join(&location)
-                .map_err(|_| refuse("it redirects to something that is not a URL"))?;
+                .map_err(|_| refuse("the server redirects to something that is not a URL"))?;
             if !may_lead_to(&at, &next) {
-                return Err(refuse("it redirects from HTTPS to a URL that is not"));
+                return Err(refuse("the server redirects from HTTPS to a URL that is not"));
             }
             _ = (next.set_username(""), next.set_password(None));
             if next.origin() != url.origin() {
                 (request.authorization, is_from_origin) = (None, false);
                 if request.form.is_some() {
-                    return Err(refuse("it redirects a login to another host"));
+                    return Err(refuse("the server redirects a login to another host"));
                 }
             }
             at = next;
         }
-        Err(refuse("it redirects in a loop, or more than 10 times"))
+        Err(refuse("the server redirects in a loop, or more than 10 times"))
     }
 
     fn send_once(
@@ -247,10 +247,10 @@ impl Transport {
         let (trouble, message) = match (tls, error) {
             (Some(rustls::Error::InvalidCertificate(why)), _) => {
                 let why = why.to_string().replace("Other(OtherError(CaUsedAsEndEntity))", "self-signed");
-(Unreachable, format!("its certificate is not trusted ({why}); pass the certificate or its issuer's with --ca-file"))
+(Unreachable, format!("the server's certificate is not trusted ({why}); pass the certificate or its issuer's with --ca-file"))
             }
             (Some(rustls::Error::InvalidMessage(_)), _) => {
-                (Broken, "it does not speak TLS; see --plain-http".into())
+                (Broken, "the server does not speak TLS; see --plain-http".into())
             }
             (Some(rustls::Error::AlertReceived(rustls::AlertDescription::CertificateRequired)), _) => {
     (Unreachable, "the server demands a client certificate; put it in certs.d/HOST as client.cert and client.key".into())
@@ -258,14 +258,14 @@ impl Transport {
 (Some(why), _) => (Unreachable, format!("TLS failed: {why}")),
             (_, ureq::Error::Timeout(_)) => (Silent, format!("the server did not answer within {} s; see --timeout", self.timeout.as_secs_f32()),
             ),
-            (_, ureq::Error::HostNotFound) => (Unreachable, "its name is not known".into()),
+            (_, ureq::Error::HostNotFound) => (Unreachable, "the host name is not known".into()),
             (_, ureq::Error::Io(why))
                 if matches!(
                     why.kind(),
                     BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof
                 ) =>
             {
-                (Broken, "it closed the connection without an answer".into())
+                (Broken, "the server closed the connection without an answer".into())
             }
             (_, ureq::Error::Io(why)) if why.kind() == std::io::ErrorKind::ConnectionRefused => (Down, format!("connecting failed: {why}")),
 (_, ureq::Error::Io(why)) => (Unreachable, format!("connecting failed: {why}")),
@@ -273,10 +273,10 @@ impl Transport {
                 (Unreachable, format!("the proxy refused: {why}"))
             }
             (_, ureq::Error::Protocol(_) | ureq::Error::LargeResponseHeader(..)) => {
-                (Broken, "its answer is not HTTP".into())
+                (Broken, "the server's answer is not HTTP".into())
             }
             (_, ureq::Error::Http(_) | ureq::Error::BadUri(_)) => {
-                (Refused, "it gave a URL or token that HTTP cannot carry".into())
+                (Refused, "the server gave a URL or token that HTTP cannot carry".into())
             }
             _ => (Unreachable, "connecting failed".into()),
         };

@@ -4,7 +4,7 @@ codes! {
 
     Fault DigestMismatch "digest-mismatch"
         "The content does not have the digest that is recorded for it."
-        "It was damaged or changed after the digest was recorded."
+        "The content was damaged or changed after the digest was recorded."
         "Get the content again from its publisher. If you changed it on purpose, record the new digest.";
     Fault SizeMismatch "size-mismatch"
         "The content does not have the size that is recorded for it."
@@ -13,18 +13,18 @@ codes! {
     Fault ContentMissing "content-missing"
         "Content that must be present is absent."
         "The target is incomplete, and whatever uses it will stop or look elsewhere."
-        "Copy or download it again, in full.";
+        "Copy or download the target again, in full.";
     Fault NotAFile "not-a-file"
         "A link, folder, pipe or device stands where a file must be."
         "What a link leads to depends on the machine, so no digest can vouch for it."
         "Put the file itself there. When packing, use `tar --dereference --hard-dereference`.";
     Fault DigestMalformed "digest-malformed"
         "A digest is not of the form `algorithm:hex`."
-        "No content can match it, so it protects nothing."
+        "No content can match such a digest, so it protects nothing."
         "Write the whole digest, as `digestry digest FILE` prints it.";
     Fault DigestLength "digest-length"
         "A digest has too few or too many digits for its algorithm."
-        "No content can match it. It was probably cut when it was copied."
+        "No content can match such a digest. The digest was probably cut when it was copied."
         "Copy the whole digest again.";
     Fault DigestUpperCase "digest-upper-case"
         "A digest in a document has upper-case letters."
@@ -35,8 +35,8 @@ codes! {
         "The content may be right or wrong."
         "Record a sha256 or sha512 digest, or check this content with another tool.";
     Warning WeakAlgorithm "weak-algorithm"
-        "Content matches an MD5 digest."
-        "Two contents with one MD5 digest can be made on purpose, so it shows only the absence of accidents."
+        "Content matches an MD5 or SHA-1 digest."
+        "Two files with one such digest can be made on purpose, so a match rules out only accidents."
         "Record a sha256 or sha512 digest.";
     Fault ExpectMismatch "expect-mismatch"
         "The digest given with `--expect` does not cover the target."
@@ -44,18 +44,18 @@ codes! {
         "Make sure that the digest is for this version, then get the target again.";
     Warning UncoveredFile "uncovered-file"
         "No digest covers a file of the target."
-        "It could be changed or added and nobody would know."
+        "The file could be changed or added and nobody would know."
         "Read these files before you trust them, or have the publisher list them.";
     Note UncoveredLicense "uncovered-license"
         "No digest covers a file in a CASE's `licenses` folder."
-        "Its text could be changed and nobody would know. This is common in published CASEs."
-        "A publisher can list it under `licenses` in case.yaml and run `digestry pin`.";
+        "The licence text could be changed and nobody would know. This is common in published CASEs."
+        "A publisher can list the file under `licenses` in case.yaml and run `digestry pin`.";
 
     // Documents
 
     Fault DocumentMalformed "document-malformed"
         "A document is not valid JSON, YAML or CSV, or not the document that it should be."
-        "Its claims cannot be read, so none is checked."
+        "The document's claims cannot be read, so none is checked."
         "Mend the document, or get it again from its publisher.";
     Fault DuplicateKey "duplicate-key"
         "One object has the same key twice."
@@ -63,7 +63,7 @@ codes! {
         "Keep one of the two.";
     Fault AmbiguousKey "ambiguous-key"
         "A key differs only in case from a field of the format."
-        "Programs written in Go take it for that field, and others do not."
+        "Programs written in Go take the key for that field, and others do not."
         "Keep one key, spelled as the specification spells it.";
     Fault FieldInvalid "field-invalid"
         "A field that a claim depends on is absent or has the wrong type."
@@ -74,12 +74,12 @@ codes! {
 
     Obstacle Unreadable "unreadable"
         "A file or folder could not be read, or changed while it was read."
-        "Its content may be right or wrong."
+        "The content may be right or wrong."
         "Check the path and its permissions, and run again when nothing is writing to it.";
     Obstacle Unrecognised "unrecognised"
         "The target is of no kind that digestry checks."
-        "Nothing about it was checked."
-        "Give a bundle, CASE, image, SHA256SUMS or a folder of them. Use --kind if the target is too damaged to recognise, or --exclude to leave it out of a search.";
+        "Nothing about the target was checked."
+        "Give a bundle, CASE, image, store, list of sums or a folder of them. Any other file needs --expect or --key. Use --kind if the target is too damaged to recognise, or --exclude to leave it out of a search.";
     Obstacle NothingChecked "nothing-checked"
         "There was nothing to check."
         "A pass would prove nothing."
@@ -90,12 +90,12 @@ codes! {
         "If you trust this input, raise the limit with --limit NAME=VALUE.";
     Obstacle RequirementUnmet "requirement-unmet"
         "Something that `--require` asks for was not proven."
-        "Nothing was found wrong with it, but it was not read."
+        "Nothing was found wrong with that content, but it was not read."
         "Give a source with --with, --mirror or --online, or have the publisher record the missing digests.";
     Warning NotSearched "not-searched"
         "A search met a link, a pipe, a device or a file that it could not read."
         "A bundle, CASE or image there was not checked."
-        "Name it as a target, or leave it out with --exclude.";
+        "Name the path as a target, or leave it out with --exclude.";
     Note OtherArchive "other-archive"
         "A search met archives that are no bundle, CASE or image, such as Helm charts."
         "No digest was checked for them."
@@ -105,11 +105,11 @@ codes! {
 
     Fault ArchiveCorrupt "archive-corrupt"
         "An archive is cut short or damaged."
-        "Its content cannot be read in full."
+        "The archive's content cannot be read in full."
         "Download or copy the archive again.";
     Fault TrailingData "trailing-data"
         "Data follows the end of a tar or of its compressed stream."
-        "Some readers unpack it and others ignore it, so it can hide files from a check."
+        "Some readers unpack that data and others ignore it, so it can hide files from a check."
         "Get the archive again, or pack it anew.";
     Note ArchivePadding "archive-padding"
         "Zero bytes follow the end of a compressed archive."
@@ -117,16 +117,16 @@ codes! {
         "Nothing needs to be done.";
     Fault UnsafePath "unsafe-path"
         "A name is absolute or has `..` in it."
-        "It can reach files outside the target."
-        "Do not unpack this. A publisher must use names below the root.";
+        "Such a name can reach files outside the target."
+        "Do not unpack this archive. A publisher must use names below the root.";
     Fault PathConflict "path-conflict"
         "An archive gives one path two meanings."
         "Readers disagree on which one wins, so what is checked may not be what is unpacked."
-        "Do not unpack this. Pack it anew, with each path once.";
+        "Do not unpack this archive. Pack it anew, with each path once.";
     Warning UnusualEntry "unusual-entry"
         "The target holds a pipe, a device, a `.git` folder, a link that leads out or nowhere, or a name that is not UTF-8."
-        "It was not read or followed, and no digest can vouch for it."
-        "Look at it before you unpack or use the target.";
+        "The entry was not read or followed, and no digest can vouch for it."
+        "Look at the entry before you unpack or use the target.";
     Note Litter "litter"
         "The target holds `._*` or `.DS_Store` files that macOS added."
         "They are no part of the content and were left out."
@@ -137,7 +137,7 @@ codes! {
     Rule NotCanonical "not-canonical"
         "bundle.json is in neither canonical form, RFC 8785 or OLPC."
         "Tools hash the canonical form, so a signature over these bytes would not match theirs."
-        "Run `digestry canon --write` on it. For a source file that nobody signs, pass --allow not-canonical.";
+        "Run `digestry canon --write` on the file. For a source file that nobody signs, pass --allow not-canonical.";
     Note FormsDiffer "forms-differ"
         "The bundle's RFC 8785 and OLPC forms are not the same bytes."
         "The specification names OLPC, while cnab-go and Porter write RFC 8785, so they compute different digests."
@@ -152,7 +152,7 @@ codes! {
         "Decide which image is meant and record its digest in both places.";
     Fault ReferenceInvalid "reference-invalid"
         "An image name is not of the form `[host[:port]/]path[:tag][@digest]`."
-        "No client can fetch it."
+        "No client can fetch the image."
         "Mend the name. Its path must be in lower case.";
     Warning LegacyDigestField "legacy-digest-field"
         "An image has the field `digest`, the earlier name of `contentDigest`."
@@ -177,11 +177,11 @@ codes! {
     Rule UnknownField "unknown-field"
         "bundle.json has a top-level field that the specification does not define."
         "The schema forbids it, and tools drop it, which changes the digest."
-        "Mend its spelling, or move it into `custom`.";
+        "Mend the field's spelling, or move the field into `custom`.";
     Warning UnknownNestedField "unknown-nested-field"
         "An object inside bundle.json has a field that the specification does not define."
-        "Tools drop it, which changes the digest."
-        "Mend its spelling, or move it into `custom`.";
+        "Tools drop the field, which changes the digest."
+        "Mend the field's spelling, or move the field into `custom`.";
     Warning NullField "null-field"
         "An optional field of bundle.json is `null`."
         "Real tools write this, but the schema forbids it."
@@ -204,7 +204,7 @@ codes! {
         "Put the schema under `definitions`, or write a simpler pattern.";
     Rule DestinationInvalid "destination-invalid"
         "A parameter or credential has no `env` or `path`, or a path that is not allowed."
-        "The runtime cannot deliver its value."
+        "The runtime cannot deliver the value."
         "Give `env`, or a clean absolute `path` outside /cnab/app/outputs.";
     Warning DestinationShared "destination-shared"
         "Two parameters or credentials go to the same variable or path."
@@ -216,7 +216,7 @@ codes! {
         "Choose another name.";
     Rule OutputInvalid "output-invalid"
         "An output's path is not a clean path of its own below /cnab/app/outputs/."
-        "The runtime cannot collect it."
+        "The runtime cannot collect the output."
         "Give each output its own path below /cnab/app/outputs/.";
     Rule ActionReserved "action-reserved"
         "A custom action is named install, upgrade or uninstall."
@@ -224,12 +224,12 @@ codes! {
         "Rename or remove the action.";
     Warning ActionUnknown "action-unknown"
         "`applyTo` names an action that the bundle does not have."
-        "The value will never be used for it."
+        "The value will never be used for that action."
         "Mend the name, or declare the action under `actions`.";
     Rule ExtensionInvalid "extension-invalid"
         "A required extension is listed twice, or has no entry in `custom`."
         "Runtimes refuse the bundle."
-        "List it once, and add its entry to `custom`.";
+        "List the extension once, and add its entry to `custom`.";
     Obstacle ClearSignedBundle "clear-signed-bundle"
         "The target is a `bundle.cnab`, the OpenPGP clear-signed form."
         "That form left the specification in 2019, and digestry does not read it."
@@ -240,8 +240,8 @@ codes! {
         "Remove bundle.cnab and pack the bundle again.";
     Warning PackedThinBundle "packed-thin-bundle"
         "An archive holds bundle.json and no images."
-        "It looks like a thick bundle, but cannot be installed without a registry."
-        "Export it again with its images, or check them with --with or --online.";
+        "The archive looks like a thick bundle, but cannot be installed without a registry."
+        "Export the bundle again with its images, or check them with --with or --online.";
     Fault ImageNameMismatch "image-name-mismatch"
         "In a thick bundle, an image's name leads to another digest than bundle.json records."
         "Porter republishes by name, so it would publish the other image."
@@ -255,7 +255,7 @@ codes! {
 
     Fault DigestsMissing "digests-missing"
         "A CASE has no digests.yaml."
-        "Nothing in it can be verified."
+        "Nothing in the CASE can be verified."
         "Ask the publisher for a complete archive. For your own CASE, run `digestry pin --write`.";
     Fault NothingVerified "nothing-verified"
         "digests.yaml vouches for nothing in the CASE."
@@ -275,11 +275,11 @@ codes! {
         "Check the dependencies by other means.";
     Warning UnknownEntry "unknown-entry"
         "digests.yaml has a digest under a key that digestry does not know, or a list in resources.yaml is no list."
-        "There is no telling which content it is for, so it is unchecked."
+        "There is no telling which content the digest is for, so the claim is unchecked."
         "Mend the key's spelling, or check that content by other means.";
     Warning LocalSkip "local-skip"
         "digests.yaml marks a file of the CASE, or the CASE itself, `skip: true`."
-        "It was not checked, and published CASEs never do this."
+        "That content was not checked, and published CASEs never do this."
         "Pass --no-skip to check it all the same.";
     Note CaseInJcs "case-in-jcs"
         "The `case` digest matches in RFC 8785 form only."
@@ -287,27 +287,27 @@ codes! {
         "Run `digestry pin --write` if IBM's tools must accept this CASE.";
     Warning DocumentAbsent "document-absent"
         "A CASE lacks case.yaml, roles.yaml or prereqs.yaml."
-        "The specification requires it. It counts as null in the `case` digest."
+        "The specification requires the document. An absent one counts as null in the `case` digest."
         "Add the document.";
     Warning MemberOverwritten "member-overwritten"
         "inventory.yaml has a top-level `actions` or `resources`."
-        "The flattened CASE puts actions.yaml and resources.yaml there, so no digest covers this member."
-        "Move it into the file of that name.";
+        "When the YAML documents are joined for the `case` digest, actions.yaml and resources.yaml replace these members, so no digest covers them."
+        "Move the member into the file of that name.";
     Fault DigestsChanged "digests-changed"
         "digests.yaml is not the file that was signed."
         "Someone changed the CASE after signing and redid the digests to match, or forgot to sign again."
         "Do not use this CASE. Get it again from its publisher, or sign it again if it is yours.";
     Fault SignatureInvalid "signature-invalid"
-        "signature.yaml holds no valid signature."
-        "It was damaged or forged. A new signing key does not cause this."
-        "Do not use this CASE. Get it again from its publisher.";
+        "A signature is damaged, or does not verify."
+        "The signature or the signed content was damaged or forged."
+        "Do not use this content. Get the content and its signature again from the publisher.";
     Fault SignatureMissing "signature-missing"
-        "`--key` asks for a signature, and the CASE has none."
-        "Anyone can remove a signature and then change the CASE."
-        "Get a signed archive from the publisher.";
+        "`--key` asks for a signature, and the content has none."
+        "Anyone can remove a signature and then change the content."
+        "Get the signature from the publisher. Most ways of copying an image leave its signatures behind, and Red Hat's need --lookaside.";
     Fault KeyMismatch "key-mismatch"
-        "The signature is valid, but under none of the keys given with `--key`."
-        "Either the publisher has a new key, or someone else signed this CASE."
+        "The content is signed, but by none of the keys given with `--key`."
+        "Either the publisher has a new key, or someone else signed this content."
         "Ask the publisher, through a channel that you trust, whether this fingerprint is theirs.";
     Warning KeyUnknown "key-unknown"
         "The signature is valid under a key that you did not pin and that is not IBM's."
@@ -324,33 +324,33 @@ codes! {
     Warning DependencyMissing "dependency-missing"
         "A collection lacks a CASE or chart that one of its CASEs needs."
         "An offline install from this folder would stop."
-        "Download it into the folder, or name its folder with --with.";
+        "Download the dependency into the folder, or name its folder with --with.";
     Warning DependencyUnsound "dependency-unsound"
         "A dependency is present, but does not pass its own audit."
         "The CASE cannot be trusted further than what it installs."
         "See the findings of that archive.";
     Fault ListingMismatch "listing-mismatch"
-        "A version.yaml, image CSV or images-mapping.txt disagrees with its CASE."
+        "A version.yaml, a CSV of images or charts, or a mapping file of ibm-pak disagrees with its CASE."
         "Nothing signs these files, yet they decide what is downloaded and mirrored."
         "Do not mirror from this file. Download the CASE again, which writes it anew.";
     Warning ListingIncomplete "listing-incomplete"
         "A version.yaml has no digest, or images-mapping.txt leaves out images of its CASEs."
-        "It pins or mirrors less than the CASE needs."
+        "The file pins or mirrors less than the CASE needs."
         "If you did not filter on purpose, generate the file again.";
     Warning VersionMissing "version-missing"
         "An index.yaml lists a CASE or version that the repository lacks."
-        "A client that picks it will fail."
-        "Copy it into the repository, or take it out of the index.";
+        "A client that picks that version will fail."
+        "Copy the CASE into the repository, or take its entry out of the index.";
 
     // Images
 
     Fault NotAnImage "not-an-image"
         "A digest that should lead to a manifest or index leads to something else."
-        "It pins no image that a registry can serve. Often it is the image ID, the digest of the config."
+        "The digest pins no image that a registry can serve. Often it is the image ID, the digest of the config."
         "Record the manifest's digest, which `docker inspect` shows under RepoDigests.";
     Fault NoImages "no-images"
         "A layout or `docker save` archive lists no image."
-        "Nothing in it can be loaded or verified."
+        "Nothing in the target can be loaded or verified."
         "Export the image again.";
     Fault MediaTypeMismatch "media-type-mismatch"
         "A manifest is labelled as an index or the reverse, or is both at once."
@@ -358,7 +358,7 @@ codes! {
         "Do not use this image. Build or copy it again.";
     Warning MediaTypeDiffers "media-type-differs"
         "The label on a manifest or index is not the type that its body has."
-        "It was checked by its body, but strict clients may refuse it or pass over it."
+        "The content was checked by its body, but strict clients may refuse it or pass over it."
         "Copy the image again with a tool that keeps media types.";
     Fault CompressionMismatch "compression-mismatch"
         "A layer is not compressed as its media type says."
@@ -366,7 +366,7 @@ codes! {
         "Build or copy the image again.";
     Fault LayerCorrupt "layer-corrupt"
         "A layer cannot be decompressed."
-        "No runtime can unpack it."
+        "No runtime can unpack the layer."
         "Build or copy the image again.";
     Fault DiffIdMismatch "diff-id-mismatch"
         "A layer, uncompressed, does not have the diff ID that the image's config records."
@@ -390,19 +390,19 @@ codes! {
         "Pass --platform to name the one you need, or copy all with `skopeo copy --all`.";
     Warning EmptyIndex "empty-index"
         "An index lists no manifests."
-        "OCI tools find no image in it."
+        "OCI tools find no image in the index."
         "Save the image again if OCI tools must read it.";
     Warning PlatformAbsent "platform-absent"
         "There is no image for the platform that `--platform` names."
         "Nothing was proven for that platform."
-        "Name one of the platforms that it has, or leave --platform out.";
+        "Name one of the platforms that the image has, or leave --platform out.";
     Warning ArtifactConfig "artifact-config"
         "A manifest's config is labelled as an image config, but describes no image. Often it is `{}`."
-        "It is an artifact, so its layers were hashed and not unpacked."
+        "The manifest is that of an artifact, so its layers were hashed and not unpacked."
         "Give the artifact a config type of its own.";
     Note ForeignLayer "foreign-layer"
         "A non-distributable layer is absent."
-        "Clients fetch it from the URLs in its descriptor, which digestry never does."
+        "Clients fetch the layer from the URLs in its descriptor, which digestry never does."
         "Copy the image with its foreign layers to have them checked.";
     Note UnreferencedBlob "unreferenced-blob"
         "A layout holds blobs that no image refers to."
@@ -413,11 +413,11 @@ codes! {
 
     Obstacle RegistryUnreachable "registry-unreachable"
         "A registry could not be reached, or gave no usable answer."
-        "Its content may be right or wrong."
+        "The content may be right or wrong."
         "Check the host name, network and proxy. A private CA needs --ca-file, and a registry without TLS needs --plain-http.";
     Obstacle LoginRefused "login-refused"
         "A registry refused access."
-        "Its content may be right or wrong. Many registries also answer so for a repository that does not exist."
+        "The content may be right or wrong. Many registries also answer so for a repository that does not exist."
         "Check the name, and log in with `docker login` or `podman login`.";
     Fault HeaderMismatch "header-mismatch"
         "A registry's `Docker-Content-Digest` header does not match what it sent."
@@ -432,13 +432,13 @@ codes! {
         "Whatever pulls by tag gets an image that was not checked."
         "Pull by digest, or push the recorded image to the tag again.";
     Warning ImagesUnmapped "images-unmapped"
-        "No `--mirror` rule or relocation map covers some images."
+        "No `--mirror` rule or map covers some images."
         "They were not looked for, so the mirror may lack them."
         "Add --mirror HOST=MIRROR for each host, or --online to read them there.";
     Warning MirrorUnused "mirror-unused"
-        "A `--mirror` rule or relocation map applied to no image."
-        "It is probably mistyped."
-        "Its left side must be a host, or a host and whole path components, that a document names.";
+        "A `--mirror` rule or a map applied to no image."
+        "The rule is probably mistyped."
+        "The left side of a rule must be a host, or a host and whole path components, that a document names.";
 
     // A released variant keeps its position, so further codes go at the end.
     Note UnaccountedFile "unaccounted-file"
@@ -463,7 +463,7 @@ codes! {
         "Pass the registry's certificate with --ca-file in place of --insecure.";
     Note AttachedArtifact "attached-artifact"
         "A signature, an SBOM or another artifact is attached to an image, and neither `--expect` nor a signature covers the artifact."
-        "Its blobs match their digests, but anyone could have attached it."
+        "The artifact's blobs match their digests, but anyone could have attached it."
         "Verify the artifact by itself before you rely on what it says.";
     Warning StoreEntry "store-entry"
         "A store holds a file that its own tool would not read: a tag that is a plain file, a renamed blob or an unfinished download."
@@ -496,11 +496,11 @@ codes! {
     Fault SignatureKeyless "signature-keyless"
         "The content has only a keyless signature, which digestry does not verify."
         "A keyless signature rests on Sigstore's certificates and log, and not on a key that you gave."
-        "Verify it with `cosign verify`, and pass the digest that cosign prints to digestry with --expect.";
+        "Verify the signature with `cosign verify`, and pass the digest that cosign prints to digestry with --expect.";
     Obstacle SignatureUnchecked "signature-unchecked"
         "A signature depends on something that digestry does not check, such as a timestamp or a plugin."
         "The signature may be valid or not."
-        "Verify it with the tool that made it, and pass the digest to digestry with --expect.";
+        "Verify the signature with the tool that made it, and pass the digest to digestry with --expect.";
     Warning SignedNameDiffers "signed-name-differs"
         "A valid signature names another repository than the one that was asked for."
         "That is normal in a mirror. Elsewhere, the publisher's other image may have been put in this one's place."
@@ -515,6 +515,6 @@ codes! {
         "Remove the waiver from its file.";
     Note WaiverExpired "waiver-expired"
         "The last day of a waiver has passed."
-        "Its finding counts again."
+        "The waived finding counts again."
         "Mend the fault, or look at it again and set a new date.";
 }

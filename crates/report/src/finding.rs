@@ -78,7 +78,7 @@ impl Finding {
 
     /// The finding for content that was not the same throughout a run.
     pub fn changed() -> Self {
-        Self::new(Code::Unreadable, "it changed while it was being checked")
+        Self::new(Code::Unreadable, "the content changed while digestry was reading it")
     }
 
     /// Sets the subject, unless a more exact one is set already.
@@ -210,7 +210,9 @@ impl From<std::io::Error> for Finding {
         match error.downcast::<Self>().map_err(std::io::Error::downcast::<LimitExceeded>) {
             Ok(finding) => finding,
             Err(Ok(exceeded)) => exceeded.into(),
-            Err(Err(error)) => Self::new(Code::Unreadable, format!("cannot be read: {error}")),
+            Err(Err(error)) => {
+                Self::new(Code::Unreadable, format!("the path cannot be read: {error}"))
+            }
         }
     }
 }

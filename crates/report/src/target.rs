@@ -195,6 +195,30 @@ impl TargetReport {
             && deciding.all(|finding| finding.waiver_reason().is_some())
     }
 
+    /// About how much memory the report takes, with room for writing it out.
+    #[doc(hidden)]
+    pub fn kept_bytes(&self) -> u64 {
+        let claim = |claim: &Claim| {
+            450 + claim.subject().len()
+                + claim.reason().map_or(0, str::len)
+                + claim.source().map_or(0, str::len)
+        };
+        let names = |names: &[String]| names.iter().map(|name| 64 + name.len()).sum::<usize>();
+        let finding = |finding: &Finding| {
+            1500 + finding.message().len()
+                + finding.subject().map_or(0, str::len)
+                + names(finding.items())
+        };
+        let contents =
+            self.contents.values().flatten().map(|(name, value)| 128 + name.len() + value.len());
+        self.claims
+            .iter()
+            .map(claim)
+            .chain(self.findings.iter().map(finding))
+            .chain(contents)
+            .fold(1000 + names(&self.uncovered), usize::saturating_add) as u64
+    }
+
     /// Marks the finding with this index as accepted.
     #[doc(hidden)]
     pub fn waive(&mut self, index: usize, reason: String) {

@@ -30,7 +30,7 @@ impl Verifier<'_> {
             )
         } else if text.contains("-----BEGIN PGP ") {
             vec![Judged::by("openpgp", |_| {
-                Err(invalid("its armour is damaged, or holds no signature"))
+                Err(invalid("the ASCII armour is damaged, or holds no signature"))
             })]
         } else if let Ok(envelope) = notation::Envelope::cose(bytes) {
             vec![Judged::by("notation", |judged| self.notation(&envelope, content, &[], judged))]

@@ -13,7 +13,7 @@ impl Verifier<'_> {
                 let recorded = self.recorded_digest(text, name);
                 signed.outcome.map_err(|why| {
                     if why.code() == Code::SignedContentChanged {
-                        invalid("its own text was changed after signing")
+                        invalid("the provenance text was changed after signing")
                     } else {
                         why
                     }
@@ -29,7 +29,7 @@ impl Verifier<'_> {
         let signed =
             ClearSigned::split(name, text).map(|signed| signed.signed_text()).unwrap_or_default();
         let (_, sums) = signed.rsplit_once("\r\n...\r\n").ok_or_else(|| {
-            invalid("it is a clear-signed text of its own, and not the provenance of a chart")
+            invalid("the file is a clear-signed text of its own, and not the provenance of a chart")
         })?;
         let sums = YamlReader::new(self.limits)
             .read(name, sums.as_bytes())

@@ -52,7 +52,7 @@ impl Verifier<'_> {
         content: &dyn Content,
         judged: &mut Judged,
     ) -> Result<(), Finding> {
-        let unreadable = || invalid("it is not the four lines of a minisign signature");
+        let unreadable = || invalid("the file is not the four lines of a minisign signature");
         let signature = Signature::decode(text).map_err(|_| unreadable())?;
         let (id, first) = text.lines().nth(1).and_then(split).ok_or_else(unreadable)?;
         let key = self.keys.minisign.iter().find(|key| key.id == id);
@@ -64,7 +64,7 @@ impl Verifier<'_> {
             signature.trusted_comment(),
             text.lines().nth(3).unwrap_or_default(),
         )
-        .ok_or_else(|| invalid("it or its trusted comment was changed"))?;
+        .ok_or_else(|| invalid("the signature or its trusted comment was changed"))?;
         judged.signed_name = Some(signature.trusted_comment().to_owned());
         let verified = match key.key.verify_stream(&signature) {
             Ok(mut stream) => {

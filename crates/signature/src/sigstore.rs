@@ -88,16 +88,18 @@ impl Verifier<'_> {
             Some("SHA2_256") => Algorithm::Sha256,
             Some("SHA2_384") => Algorithm::Sha384,
             Some("SHA2_512") => Algorithm::Sha512,
-            _ => return Err(invalid("its `messageDigest` names no known algorithm")),
+            _ => return Err(invalid("the bundle's `messageDigest` names no known algorithm")),
         };
         let recorded = Digest::from_bytes(algorithm, &bytes_at(message, "/messageDigest/digest")?)
-            .ok_or_else(|| invalid("its `messageDigest` has the wrong length"))?;
+            .ok_or_else(|| invalid("the bundle's `messageDigest` has the wrong length"))?;
         let signature = bytes_at(message, "/signature")?;
         match self.keys.signer_of(content, &signature, self.limits)? {
             Some(fingerprint) => {
                 judged.key = Some(fingerprint.to_string());
                 hold(recorded.as_str(), content).map_err(|_| {
-                    invalid("its `messageDigest` is not the digest of the file that it signs")
+                    invalid(
+                        "the bundle's `messageDigest` is not the digest of the file that it signs",
+                    )
                 })
             }
             None if self
@@ -122,7 +124,7 @@ impl Verifier<'_> {
         let payload = bytes_at(envelope, "/payload")?;
         let statement = Some(self.json(&payload)?)
             .filter(|_| text_at(envelope, "/payloadType") == Some(KIND))
-            .ok_or_else(|| invalid("its payload is not an in-toto statement"))?;
+            .ok_or_else(|| invalid("the payload is not an in-toto statement"))?;
         let statement = statement.value();
         let is_signature = text_at(statement, "/predicateType") == Some(SIGNATURE_PREDICATE)
             && text_at(statement, "/_type") == Some("https://in-toto.io/Statement/v1");
@@ -156,7 +158,7 @@ impl Verifier<'_> {
                 let held = digests
                     .map(|digest| hold(&digest, content))
                     .reduce(Result::or)
-                    .unwrap_or_else(|| Err(invalid("its statement has no subject")));
+                    .unwrap_or_else(|| Err(invalid("the statement has no subject")));
                 held.and_then(|()| if is_signature { Ok(()) } else { Err(attestation()) })
             }
         }

@@ -74,7 +74,7 @@ impl Verifier<'_> {
         let claimed = self.cosign_claim(payload, judged);
         let signature = signature
             .and_then(decode)
-            .ok_or_else(|| invalid("its annotation holds no signature in base64"))?;
+            .ok_or_else(|| invalid("the manifest's annotation holds no signature in base64"))?;
         let signer = self
             .keys
             .signer_of(&InMemory(payload), &signature, self.limits)?

@@ -8,8 +8,9 @@ use std::{
 
 use bzip2::bufread::BzDecoder;
 use digestry_digest::{Limit, Limits};
-use flate2::bufread::GzDecoder;
 use lzma_rust2::XzReader;
+
+use crate::gzip::Gunzip;
 
 /// How a stream is compressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -76,7 +77,7 @@ enum Stream<R: BufRead> {
     Xz(Box<XzReader<R>>),
     Bzip2(Box<BzDecoder<R>>),
     Plain(R),
-    Gzip(Box<GzDecoder<R>>),
+    Gzip(Box<Gunzip<R>>),
     Zstd(zstd::Decoder<'static, R>),
     Ended(End),
 }
@@ -143,7 +144,7 @@ impl<R: BufRead> Stream<R> {
     fn open(inner: R, compression: Compression, limits: &Limits) -> io::Result<Self> {
         Ok(match compression {
             Compression::None => Self::Plain(inner),
-            Compression::Gzip => Self::Gzip(GzDecoder::new(inner).into()),
+            Compression::Gzip => Self::Gzip(Gunzip::new(inner).into()),
             Compression::Bzip2 => Self::Bzip2(BzDecoder::new(inner).into()),
             Compression::Xz => {
                 let most_kib =
@@ -185,6 +186,29 @@ impl<R: BufRead> Read for Decoder<'_, R> {
             }
             self.advance()?;
         }
+    }
+}
+
+/// The memory that the decoder of a stream with these first bytes will keep of its output.
+pub(crate) fn window_bytes(head: &[u8], limits: &Limits) -> u64 {
+    const USUAL_XZ_KIB: u32 = 9 << 10;
+    let is_usual_xz = || {
+        XzReader::new_mem_limit(head, false, USUAL_XZ_KIB)
+            .read(&mut [0])
+            .map_or_else(|error| error.kind() != io::ErrorKind::OutOfMemory, |_| true)
+    };
+    match (Compression::of(head), head) {
+        // RFC 8878: a frame in one segment keeps all its content, whose size has at most two bytes if the top bit is clear.
+        (Compression::Zstd, [0x28, _, _, _, flags, ..]) if flags & 0xa0 == 0x20 => 1 << 17,
+        (Compression::Zstd, [0x28, _, _, _, flags, window, ..]) if flags & 0x20 == 0 => {
+            1 << (10 + (window >> 3))
+        }
+        (Compression::Zstd, [0x28, _, _, _, flags, a, b, c, d, ..]) if flags & 0xc3 == 0x80 => {
+            u32::from_le_bytes([*a, *b, *c, *d]).into()
+        }
+        (Compression::Xz, _) if is_usual_xz() => u64::from(USUAL_XZ_KIB) << 10,
+        (Compression::Zstd | Compression::Xz, _) => limits.get(Limit::ZstdWindow),
+        _ => 0,
     }
 }
 

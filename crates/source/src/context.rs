@@ -11,12 +11,15 @@ use std::{
 use digestry_digest::Limits;
 use digestry_report::{Code, Finding};
 
+use crate::memory::{Pools, Share, parsed_bytes};
+
 /// What one run shares: limits, threads and a count of progress. Clones share them too.
 #[derive(Clone, Debug)]
 pub struct Context {
     limits: Arc<Limits>,
     progress: Progress,
     idle: Arc<AtomicIsize>,
+    pools: Arc<Pools>,
 }
 
 impl Default for Context {
@@ -30,7 +33,12 @@ impl Context {
     pub fn new(limits: Limits, jobs: Option<NonZero<usize>>, progress: Progress) -> Self {
         let jobs = jobs.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let helpers = isize::try_from(jobs - 1).unwrap_or(isize::MAX).min(255);
-        Self { limits: limits.into(), progress, idle: Arc::new(helpers.into()) }
+        Self {
+            limits: limits.into(),
+            progress,
+            idle: Arc::new(helpers.into()),
+            pools: Arc::default(),
+        }
     }
 
     /// The limits.
@@ -97,6 +105,33 @@ impl Context {
         let mut done = self.map(&order, |&(index, item)| (index, work(item)));
         done.sort_unstable_by_key(|&(index, _)| index);
         done.into_iter().map(|(_, result)| result).collect()
+    }
+
+    /// The memory of one target, which starts at nothing.
+    #[doc(hidden)]
+    pub fn target_memory(&self) -> Share<'_> {
+        self.pools.targets.share(0)
+    }
+
+    /// Waits until a target may use this much memory, and lends the thread's core meanwhile.
+    /// The caller must hold nothing that another target could be waiting for.
+    #[doc(hidden)]
+    pub fn grow(&self, memory: &mut Share<'_>, bytes: u64) {
+        memory.grow_to(bytes, |wait| {
+            self.idle.fetch_add(1, Relaxed);
+            wait();
+            self.idle.fetch_sub(1, Relaxed);
+        });
+    }
+
+    /// Waits until there is memory to parse a document of this size, or of an unknown one.
+    #[doc(hidden)]
+    pub fn document_memory(&self, size: Option<u64>) -> Share<'_> {
+        self.pools.documents.share(parsed_bytes(size.unwrap_or(0)))
+    }
+
+    pub(crate) fn window_memory(&self, bytes: u64) -> Share<'_> {
+        self.pools.windows.share(bytes)
     }
 
     pub(crate) fn has_idle_thread(&self) -> bool {

@@ -25,6 +25,9 @@ pub enum EntryKind {
 pub(crate) const SPECIAL: EntryKind = EntryKind::Other("a pipe or device");
 pub(crate) const NOT_UTF8: EntryKind = EntryKind::Other("a name that is not UTF-8");
 
+/// About what an entry and its scan take in memory, beside its name.
+pub(crate) const ENTRY_BYTES: u64 = 500;
+
 pub(crate) type Entries = BTreeMap<String, Entry>;
 
 #[derive(Debug)]

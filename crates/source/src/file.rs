@@ -3,6 +3,7 @@
 use std::{
     fs::{File, Metadata, OpenOptions},
     io::{self, Read},
+    ops::Range,
     path::Path,
     time::SystemTime,
 };
@@ -15,6 +16,7 @@ use crate::Progress;
 pub(crate) struct SteadyFile {
     file: File,
     stamp: (u64, Option<SystemTime>),
+    last_change: (i64, i64),
     progress: Progress,
     read: u64,
 }
@@ -32,19 +34,101 @@ impl SteadyFile {
         let file = options(links).open(path)?;
         let metadata = file.metadata()?;
         if metadata.is_dir() {
-            return Err(Finding::new(Code::Unreadable, "it is a folder, not a file")
-                .with_help("Name a file in it."));
+            return Err(Finding::new(
+                Code::Unreadable,
+                "the path is a folder, and a file is needed",
+            )
+            .with_help("Name a file in the folder."));
         }
         if !metadata.is_file() {
-            return Err(Finding::new(Code::Unreadable, "it is a pipe or device, not a file")
-                .with_help("Send its content to standard input, and name `-` in its place."));
+            return Err(Finding::new(
+                Code::Unreadable,
+                "the path is a pipe or device, and a file is needed",
+            )
+            .with_help("Send the content to standard input, and name `-` as the target."));
         }
-        Ok(Self { file, stamp: stamp(&metadata), progress: progress.clone(), read: 0 })
+        Ok(Self {
+            file,
+            stamp: stamp(&metadata),
+            last_change: last_change(&metadata),
+            progress: progress.clone(),
+            read: 0,
+        })
     }
 
     pub(crate) fn size(&self) -> u64 {
         self.stamp.0
     }
+}
+
+/// A part of a file, which can be read while other threads read other parts.
+pub(crate) struct Section<'a> {
+    file: &'a SteadyFile,
+    range: Range<u64>,
+    counts: bool,
+}
+
+impl SteadyFile {
+    pub(crate) fn section(&self, range: Range<u64>) -> Section<'_> {
+        Section { file: self, range, counts: false }
+    }
+
+    /// Fails if the file was written to since it was opened, even by someone who set its time back.
+    pub(crate) fn check_untouched(&self) -> io::Result<()> {
+        let now = self.file.metadata()?;
+        if (stamp(&now), last_change(&now)) == (self.stamp, self.last_change) {
+            Ok(())
+        } else {
+            Err(io::Error::other(Finding::changed()))
+        }
+    }
+}
+
+impl Section<'_> {
+    /// Makes what is read count towards progress.
+    pub(crate) fn counted(self) -> Self {
+        Self { counts: true, ..self }
+    }
+
+    pub(crate) fn position(&self) -> u64 {
+        self.range.start
+    }
+}
+
+impl Read for Section<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.file.progress.may_go_on().map_err(io::Error::other)?;
+        let most = usize::try_from(self.range.end.saturating_sub(self.range.start))
+            .unwrap_or(usize::MAX)
+            .min(into.len());
+        let length =
+            read_at(&self.file.file, into.get_mut(..most).unwrap_or_default(), self.range.start)?;
+        self.range.start += length as u64;
+        self.file.progress.advance(if self.counts { length as u64 } else { 0 });
+        Ok(length)
+    }
+}
+
+#[cfg(unix)]
+fn read_at(file: &File, into: &mut [u8], offset: u64) -> io::Result<usize> {
+    std::os::unix::fs::FileExt::read_at(file, into, offset)
+}
+
+#[cfg(unix)]
+fn last_change(metadata: &Metadata) -> (i64, i64) {
+    use std::os::unix::fs::MetadataExt;
+    (metadata.ctime(), metadata.ctime_nsec())
+}
+
+/// Elsewhere a file is read only as one stream.
+#[cfg(not(unix))]
+fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+#[cfg(not(unix))]
+fn last_change(_: &Metadata) -> (i64, i64) {
+    (0, 0)
 }
 
 impl Read for SteadyFile {

@@ -9,7 +9,7 @@ use digestry_digest::{Algorithm, Limit, Measurement};
 use digestry_report::{Code, Finding};
 
 use crate::{
-    Compression, Context, Plan, Tree,
+    Compression, Context, Plan, Share, Tree,
     archive::{self, PassPlan},
     file::{Links, SteadyFile},
     scan::Measuring,
@@ -34,27 +34,69 @@ impl Input {
     /// on unpacking holds for the entries.
     pub fn open(path: &Path, plan: &Plan, context: &Context) -> Result<Self, Finding> {
         let (content, size) = open(path, context)?;
-        Self::read_from(content, size.map(|size| (path, size)), plan, context)
+        Self::read_from(
+            content,
+            size.map(|size| (path, size)),
+            plan,
+            context,
+            &mut context.target_memory(),
+        )
+    }
+
+    /// Reads a file, which as a plain tar can be read in many places at once.
+    pub(crate) fn read_file(
+        file: SteadyFile,
+        path: &Path,
+        plan: &Plan,
+        context: &Context,
+        memory: &mut Share<'_>,
+    ) -> Result<Self, Finding> {
+        let (mut head, size) = (Vec::new(), file.size());
+        if archive::plain::is_worthwhile(&file, context) {
+            file.section(0..512).read_to_end(&mut head)?;
+        }
+        if Compression::of(&head) != Compression::None || !archive::is_tar(&head) {
+            return Self::read_from(file, Some((path, size)), plan, context, memory);
+        }
+        let request = pass_plan(plan);
+        Ok(Self::Archive(Tree::archive(
+            archive::plain::read(&file, &request, context, memory),
+            Some(path),
+            request,
+            context,
+        )))
     }
 
     /// Reads a stream that cannot be read again.
     pub fn read(content: impl Read, plan: &Plan, context: &Context) -> Result<Self, Finding> {
-        Self::read_from(Watched(content, context), None, plan, context)
+        Self::read_from(
+            Watched(content, context),
+            None,
+            plan,
+            context,
+            &mut context.target_memory(),
+        )
     }
 
-    pub(crate) fn read_from(
+    fn read_from(
         mut content: impl Read,
         file: Option<(&Path, u64)>,
         plan: &Plan,
         context: &Context,
+        memory: &mut Share<'_>,
     ) -> Result<Self, Finding> {
         let mut head = Vec::with_capacity(512);
         (&mut content).take(512).read_to_end(&mut head)?;
         let content = head.as_slice().chain(content);
         if Peek::of("", &head) == Peek::Archive {
-            let entries = Plan::default().unpacking(plan.unpacks());
-            let request = PassPlan { whole: plan.clone(), entries, ..PassPlan::default() };
-            let pass = archive::read(content, file.map(|(_, size)| size), &request, context);
+            let request = pass_plan(plan);
+            let pass = archive::stream::read(
+                content,
+                file.map(|(_, size)| size),
+                &request,
+                context,
+                memory,
+            );
             let tree =
                 pass.map(|pass| Tree::archive(pass, file.map(|(path, _)| path), request, context));
             return Ok(
@@ -72,6 +114,14 @@ impl Input {
             _ if head.windows(3).any(|bytes| bytes == [0; 3]) => Self::Other("a binary file"),
             _ => Self::Document(read_whole(content, context)?),
         })
+    }
+}
+
+fn pass_plan(plan: &Plan) -> PassPlan {
+    PassPlan {
+        whole: plan.clone(),
+        entries: Plan::default().unpacking(plan.unpacks()),
+        ..PassPlan::default()
     }
 }
 

@@ -23,8 +23,10 @@ mod disk;
 mod entry;
 mod file;
 mod folder;
+mod gzip;
 mod input;
 mod memo;
+mod memory;
 mod offload;
 mod path;
 mod scan;
@@ -42,6 +44,7 @@ pub use scan::{Plan, Scan, scan};
 pub use tree::Tree;
 #[doc(hidden)]
 pub use {
+    memory::{Share, parsed_bytes},
     path::last_component,
     tree::{explain_line_ends, litter_note},
 };

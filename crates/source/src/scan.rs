@@ -7,7 +7,7 @@ use digestry_report::{Code, Finding};
 
 use crate::{
     Compression, Context,
-    compression::{Decoder, End},
+    compression::{Decoder, End, window_bytes},
     offload::{CHUNK_BYTES, Offload},
 };
 
@@ -166,6 +166,7 @@ pub(crate) fn scan_counting(
     let head = Scan::head_of(raw.fill_buf()?);
     let (mut unpacked, mut expanded) = (None, 0);
     if plan.unpack && Compression::of(&head) != Compression::None {
+        let _window = context.window_memory(window_bytes(raw.fill_buf()?, context.limits()));
         let mut decoder = Decoder::new(&mut raw, size, context.limits())?;
         let guess = size.map(|size| size.saturating_mul(8));
         let measured = Measuring::new(&mut decoder, guess, &plan.algorithms, context).finish();

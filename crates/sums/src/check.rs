@@ -36,6 +36,16 @@ pub struct Named {
     pub is_proven: bool,
 }
 
+/// The files that a list in `folder` may be about. The disk hears in which algorithms they will be hashed.
+pub fn foresee(list: &List, folder: &Path, disk: &Disk, reach: Reach) -> Vec<PathBuf> {
+    let file = |entry: &Entry| {
+        let file = file_of(&locate(&entry.name, folder, disk, reach))?.file.clone();
+        disk.foresee(&file, Plan::default().checking(entry.digests.first()));
+        Some(file)
+    };
+    list.entries.iter().filter_map(file).collect()
+}
+
 /// Checks a list that lies in `folder`.
 pub fn check(
     list: &List,

@@ -18,7 +18,7 @@ mod locate;
 mod naming;
 mod token;
 
-pub use check::{Named, Settings, check};
+pub use check::{Named, Settings, check, foresee};
 pub use line::gnu_line;
 pub use list::List;
 pub use naming::{Naming, list_name};

@@ -68,7 +68,7 @@ impl<'a> YamlReader<'a> {
         if let Some(offset) = tags::first_foreign(&text) {
             let finding = Finding::new(
                 Code::DocumentMalformed,
-                "it has a tag, which changes a value for some readers and not for others",
+                "this YAML value has a tag, which changes a value for some readers and not for others",
             );
             return Err(finding.about(name).at(Lines::new(&text).locate(name, &text, offset)));
         }

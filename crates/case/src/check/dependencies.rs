@@ -18,7 +18,7 @@ impl<'a> EntryReader<'a> {
             let listed = resources::list(item.resources.ok().flatten(), list);
             if entries.len() != listed.len() && item.resources.is_ok() {
                 let message = format!(
-                    "it has {} under `{list}`, and digests.yaml has {}",
+                    "this document has {} under `{list}`, and digests.yaml has {}",
                     count(listed.len(), "entry"),
                     entries.len()
                 );

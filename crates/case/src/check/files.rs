@@ -95,11 +95,13 @@ impl<'a> EntryReader<'a> {
             Ok(_) if entries.len() == listed => return,
             Ok(Some(_)) => (
                 Status::Failed,
-                format!("it calls for {listed} under `{list}`, and digests.yaml has {recorded}"),
+                format!(
+                    "this document calls for {listed} under `{list}`, and digests.yaml has {recorded}"
+                ),
             ),
             Ok(None) => (
                 Status::Failed,
-                format!("it is absent, so nothing names the {recorded} under `{list}`"),
+                format!("this document is absent, so nothing names the {recorded} under `{list}`"),
             ),
         };
         if status == Status::Failed {

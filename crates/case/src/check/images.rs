@@ -58,16 +58,18 @@ impl<'a> EntryReader<'a> {
                 match index.graph().status(&digest).filter(|_| index.is_rooted()) {
                     Some(Status::Verified) => report.accept(claim.finding(&digest)),
                     Some(Status::Skipped) => report.skip(claim, digestry_oci::BY_PLATFORM),
-                    Some(status) => {
-                        report.record(claim.because(format!("a part of it is {status}")), status)
-                    }
+                    Some(status) => report
+                        .record(claim.because(format!("a part of the image is {status}")), status),
                     None if !index.is_rooted() => {
-                        report.leave_unchecked(claim, "its index was not read")
+                        report.leave_unchecked(claim, "the image's index was not read")
                     }
                     None => report.reject(
                         claim,
-                        Finding::new(Code::ManifestNotListed, "the image's index does not list it")
-                            .at(place(entry)),
+                        Finding::new(
+                            Code::ManifestNotListed,
+                            "the image's index does not list this manifest",
+                        )
+                        .at(place(entry)),
                     ),
                 };
             }
@@ -105,7 +107,7 @@ impl<'a> EntryReader<'a> {
                     manifests: manifests.collect(),
                 }),
                 (None, manifests) => manifests.for_each(|m| {
-                    _ = self.audit.report.leave_unchecked(m.claim, "its index was not read")
+                    _ = self.audit.report.leave_unchecked(m.claim, "the image's index was not read")
                 }),
             }
         }
@@ -129,7 +131,7 @@ impl<'a> EntryReader<'a> {
                     let finding = self.digests.finding(
                         Code::DigestConflict,
                         digest_of(entry),
-                        "resources.yaml has another digest for it",
+                        "resources.yaml has another digest for this image",
                     );
                     self.audit.report.reject(
                         claim.expecting(other).finding(Content::new(listed, None)),

@@ -37,9 +37,12 @@ impl<'a> EntryReader<'a> {
         {
             let place = self.digests.locate_key(entry.get("skip").unwrap_or(entry));
             self.audit.report.add(
-                Finding::new(Code::LocalSkip, "it is marked `skip`, so it was not checked")
-                    .about(claim.subject())
-                    .at(place),
+                Finding::new(
+                    Code::LocalSkip,
+                    "digests.yaml marks this entry `skip`, so the content was not checked",
+                )
+                .about(claim.subject())
+                .at(place),
             );
         }
         pinned

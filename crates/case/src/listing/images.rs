@@ -78,15 +78,18 @@ impl Needs {
             })
         };
         let left_out = |image: &ListedImage| {
-            Finding::new(Code::ListingMismatch, format!("it leaves out {}", quote(&image.subject)))
-                .about(name)
+            Finding::new(
+                Code::ListingMismatch,
+                format!("this list leaves out {}", quote(&image.subject)),
+            )
+            .about(name)
         };
         faults.extend(self.images.iter().filter(is_left_out).map(left_out));
         match faults.first() {
             Some(first) => report.record(claim.because(first.message()), Status::Failed),
             None if by_tag > 0 => report.leave_unchecked(
                 claim,
-                "the CASE has only image IDs to hold some of its digests against",
+                "the CASE has only image IDs to hold some of this file's digests against",
             ),
             None => report.accept(claim),
         };

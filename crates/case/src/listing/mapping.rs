@@ -70,7 +70,8 @@ pub fn hold_mapping(
         }
     };
     if cases.is_empty() {
-        let finding = Finding::new(Code::NothingChecked, "no CASE is at hand to hold it against");
+        let finding =
+            Finding::new(Code::NothingChecked, "there is no CASE to compare this mapping with");
         report.reject(
             claim,
             finding.with_help("Check the folder that holds both data/cases and data/mirror."),
@@ -93,10 +94,10 @@ pub fn hold_mapping(
         } else if by_tag.contains(&key.0) {
             status = status.max((
                 Status::Unchecked,
-                Some("a CASE has only image IDs to hold some of its digests against"),
+                Some("a CASE has only image IDs to hold some of this file's digests against"),
             ));
         } else {
-            status = (Status::Failed, Some("it has sources that no CASE lists"));
+            status = (Status::Failed, Some("the mapping copies images that no CASE lists"));
             let message = format!("no CASE lists {}", quote(&source.to_string()));
             report.add(Finding::new(Code::ListingMismatch, message).about(name).at(place.clone()));
         }
@@ -112,7 +113,7 @@ pub fn hold_mapping(
         images().filter(is_left_out).map(|image| &image.subject),
     );
     if !left_out.is_empty() {
-        let message = format!("it leaves out {}", count(left_out.len(), "image"));
+        let message = format!("this list leaves out {}", count(left_out.len(), "image"));
         report.add(Finding::new(Code::ListingIncomplete, message).about(name).listing(left_out));
     }
 }

@@ -45,13 +45,19 @@ pub fn check_version_file(
         if let Some(((listed, own), value)) =
             text(case, field).zip(own).filter(|(listed, own)| listed != own).zip(case.get(field))
         {
-            let message =
-                format!("its {field} is {}, and the archive's is {}", quote(&listed), quote(&own));
+            let message = format!(
+                "this file gives the {field} {}, and the archive gives {}",
+                quote(&listed),
+                quote(&own)
+            );
             report.add(file.finding(Code::ListingMismatch, value, message).about(name));
         }
     }
     let Some((value, listed)) = file.value().get("digest").zip(text(file.value(), "digest")) else {
-        report.reject(claim, Finding::new(Code::ListingIncomplete, "it has no digest"));
+        report.reject(
+            claim,
+            Finding::new(Code::ListingIncomplete, "this file records no digest for the CASE"),
+        );
         return;
     };
     match (listed.parse::<Digest>(), report.digest(DigestKind::Case).cloned()) {
@@ -67,7 +73,7 @@ pub fn check_version_file(
             let finding = file.finding(
                 Code::ListingMismatch,
                 value,
-                "its digest is not the `case` digest of the archive beside it",
+                "the digest in this file is not the `case` digest of the archive beside it",
             );
             report.reject(claim.expecting(&listed).finding(&own), finding)
         }
@@ -110,7 +116,7 @@ pub fn is_index(text: &str) -> bool {
 }
 
 fn missing(index: &Document, what: &str, value: &Value) -> Finding {
-    let message = format!("it lists {what}, and the repository has no archive of that");
+    let message = format!("the index lists {what}, and the repository has no such archive");
     Finding::new(Code::VersionMissing, message).about(index.name()).at(index.locate_key(value))
 }
 

@@ -38,7 +38,7 @@ impl Pinner<'_> {
                     Err(_) if text.is_empty() => entries.push(self.unpinned(
                         &subject,
                         NONE,
-                        "resources.yaml has no digest for it",
+                        "resources.yaml has no digest for this image",
                     )),
                     Err(error) => self.faults.push(
                         Finding::bad_digest(text, &error)
@@ -89,7 +89,7 @@ impl Pinner<'_> {
                     (None, None) => self.unpinned(
                         &dependency.subject,
                         NONE,
-                        "name its folder with --with to pin it",
+                        "to pin this dependency, name its folder with --with",
                     ),
                 }
             });
@@ -156,7 +156,7 @@ impl Pinner<'_> {
                     None => self.unpinned(
                         &key,
                         NONE,
-                        "list it under containerImages, with its digest, to pin it",
+                        "to pin this image, list it under containerImages with its digest",
                     ),
                 }
             });

@@ -57,19 +57,19 @@ fn validate(definition: &Value, borrowed: Map<String, Value>) -> Result<(), Find
     let invalid = |message| Finding::new(Code::DefinitionInvalid, message);
     let explain = |error| match error {
         CompileError::ValidationError { src, .. } => {
-            invalid(format!("it is not JSON Schema draft 7: {}", first_cause(&src)))
+            invalid(format!("the definition is not JSON Schema draft 7: {}", first_cause(&src)))
         }
         other => invalid(format!(
-            "it is not JSON Schema draft 7: {}",
+            "the definition is not JSON Schema draft 7: {}",
             other.to_string().replace(URL, "")
         )),
     };
     compiler.add_resource(URL, schema).map_err(explain)?;
     let compiled = compiler.compile(URL, &mut schemas).map_err(explain)?;
     let Some(default) = definition.get("default") else { return Ok(()) };
-    schemas
-        .validate(default, compiled)
-        .map_err(|error| invalid(format!("it rejects its own default: {}", first_cause(&error))))
+    schemas.validate(default, compiled).map_err(|error| {
+        invalid(format!("the definition rejects its own default: {}", first_cause(&error)))
+    })
 }
 
 /// The validator lists causes in the order of a hash map, so the least is taken.

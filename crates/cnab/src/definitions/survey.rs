@@ -95,7 +95,7 @@ impl<'a> Survey<'a> {
         else {
             return Err(Finding::new(
                 Code::DefinitionUnchecked,
-                format!("it refers to {}, which is not loaded", quote(reference)),
+                format!("the definition refers to {}, which is not loaded", quote(reference)),
             ));
         };
         if self.open.contains(&pointer) {
@@ -105,7 +105,7 @@ impl<'a> Survey<'a> {
         let Some(target) = self.definition.pointer(pointer).or_else(|| self.borrow(pointer)) else {
             return Err(Finding::new(
                 Code::DefinitionInvalid,
-                format!("it refers to {}, which does not exist", quote(reference)),
+                format!("the definition refers to {}, which does not exist", quote(reference)),
             ));
         };
         self.open.push(pointer);
@@ -137,7 +137,7 @@ impl<'a> Survey<'a> {
         // In JSON Schema these two are ASCII, which compiles to a fraction of the size.
         let portable = super::pattern::portable(pattern);
         let ascii = portable.replace("\\d", "[0-9]").replace("\\w", "[0-9A-Za-z_]");
-        let mut why = "it is too large";
+        let mut why = "the pattern is too large";
         for (size, to_compile, per_byte) in SIZES_AND_COSTS {
             self.spend(to_compile)?;
             match (
@@ -158,7 +158,7 @@ impl<'a> Survey<'a> {
                     ));
                 }
                 _ => {
-                    why = "it uses look-around, a back-reference or other syntax that only some engines have";
+                    why = "the pattern uses look-around, a back-reference or other syntax that only some engines have";
                     break;
                 }
             }

@@ -2,14 +2,14 @@
 
 use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, Finding, Kind, TargetReport};
-use digestry_sums::{List, Naming, Settings};
+use digestry_sums::{List, Named, Naming, Settings};
 
 use crate::{
     pipeline::{
         Checker, Content, Cover, Interest, Links, Mark, Origin, Run, SideFile, Subject, Target,
         Text, Unvouched,
     },
-    place::file_name,
+    place::{Place, file_name},
 };
 
 pub(super) struct Sums;
@@ -77,7 +77,7 @@ impl Checker for Sums {
         );
         target.report.set_file_digest(&Measurement::of(bytes, &[Algorithm::Sha256]));
         match List::read(&subject.place.name(), bytes, run.context().limits()) {
-            Ok(list) => check_list(&list, bytes, &mut target, run),
+            Ok(list) => take_list(&list, bytes, &mut target, run),
             Err(finding) => target.report.add(finding),
         }
         if let Some(expected) = &run.request(subject.origin).expect {
@@ -87,8 +87,64 @@ impl Checker for Sums {
         Ok(vec![target])
     }
 
-    /// A list cannot name the lists beside it, so those are side files even if the run does not check them.
     fn link(&self, links: &mut Links<'_>) {
+        settle_lists(links);
+        self.note_lists_beside(links);
+    }
+}
+
+/// Marks a list whose entries wait for the link stage. An archive that it names has been read by then, and is not read again.
+struct Unsettled;
+
+fn settle_lists(links: &mut Links<'_>) {
+    let run = links.run;
+    let mut lists: Vec<_> =
+        links.targets.iter_mut().filter(|target| target.detail.is::<Unsettled>()).collect();
+    lists.iter_mut().for_each(|list| list.covers = Vec::new());
+    let weigh = |settled: &Result<(TargetReport, _), _>| {
+        settled.as_ref().map_or(0, |(report, _)| report.kept_bytes())
+    };
+    let settled =
+        run.budget.map(run.context(), &lists, |_| 0, weigh, |list| settle(&list.place, run));
+    for (list, settled) in lists.into_iter().zip(settled) {
+        match settled.flatten() {
+            Ok((report, covers)) => {
+                list.report.absorb(report);
+                list.covers = covers;
+            }
+            Err(why) => list.report.add(why),
+        }
+    }
+}
+
+fn settle(place: &Place, run: &Run<'_>) -> Result<(TargetReport, Vec<Cover>), Finding> {
+    let (bytes, mut memory) = (run.disk().read(&place.id)?, run.context().target_memory());
+    run.context().grow(&mut memory, digestry_source::parsed_bytes(bytes.len() as u64));
+    let (list, folder) =
+        (List::read(&place.name(), &bytes, run.context().limits())?, place.folder());
+    let settings =
+        Settings { ignore_missing: run.options.ignore_missing, reach: run.detector.reach };
+    let mut report = TargetReport::new(place.label(), Kind::Sums);
+    let cover = |named: Named| {
+        let (file, links) =
+            named.file.map(|found| (folder.below(&found.file), found.links)).unzip();
+        // A name that leads to no file covers nothing, unless it has its own finding as a link or pipe.
+        Cover {
+            file,
+            names: links.unwrap_or_else(|| Vec::from_iter(named.path)),
+            is_proven: named.is_proven,
+        }
+    };
+    let covers = digestry_sums::check(&list, &folder.id, run.disk(), settings, &mut report)
+        .into_iter()
+        .map(cover)
+        .collect();
+    Ok((report, covers))
+}
+
+impl Sums {
+    /// A list cannot name the lists beside it, so those are side files even if the run does not check them.
+    fn note_lists_beside(&self, links: &mut Links<'_>) {
         let folders = links
             .targets
             .iter()
@@ -110,17 +166,14 @@ impl Checker for Sums {
     }
 }
 
-fn check_list(list: &List, bytes: &[u8], target: &mut Target, run: &Run<'_>) {
+fn take_list(list: &List, bytes: &[u8], target: &mut Target, run: &Run<'_>) {
     let (folder, name) = (target.place.folder(), target.place.name().into_owned());
-    let settings =
-        Settings { ignore_missing: run.options.ignore_missing, reach: run.detector.reach };
-    for named in digestry_sums::check(list, &folder.id, run.disk(), settings, &mut target.report) {
-        let (file, links) =
-            named.file.map(|found| (folder.below(&found.file), found.links)).unzip();
-        // A name that leads to no file covers nothing, unless it has its own finding as a link or pipe.
-        let names = links.unwrap_or_else(|| Vec::from_iter(named.path));
-        target.covers.push(Cover { file, names, is_proven: named.is_proven });
-    }
+    let files = digestry_sums::foresee(list, &folder.id, run.disk(), run.detector.reach);
+    target.covers = files
+        .iter()
+        .map(|file| Cover { file: Some(folder.below(file)), names: Vec::new(), is_proven: false })
+        .collect();
+    target.detail = Box::new(Unsettled);
     if list.is_clear_signed {
         target.seal = run.trust.seal_clear_signed(&name, bytes).into_report(&mut target.report);
     }

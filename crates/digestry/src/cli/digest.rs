@@ -68,7 +68,7 @@ fn compare(
         Ok(measured),
         |finding| match finding.code() {
             Code::DigestMismatch => {
-                Finding::new(Code::ExpectMismatch, "it does not have the expected digest")
+                Finding::new(Code::ExpectMismatch, "the file does not have the expected digest")
             }
             _ => finding,
         },

@@ -14,9 +14,9 @@ pub(super) fn text(code: Option<Code>, terminal: &Terminal) -> String {
     };
     page.prose(code.name(), bold, &format!("({})", code.effect()));
     for (heading, text) in [
-        ("What it means:", code.meaning()),
-        ("Why it matters:", code.why()),
-        ("How to mend it:", code.remedy()),
+        ("Meaning:", code.meaning()),
+        ("Why this matters:", code.why()),
+        ("What to do:", code.remedy()),
     ] {
         page.gap();
         page.prose(heading, bold, text);

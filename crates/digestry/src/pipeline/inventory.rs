@@ -13,7 +13,7 @@ use globset::{Glob, GlobSet};
 use crate::{Error, place::Place};
 
 /// Each target in a folder has the limit on entries to itself, and the folder this many times as much.
-const TARGETS_AT_THE_LIMIT: u64 = 4;
+const TARGETS_AT_THE_LIMIT: u64 = 2;
 
 /// The `--exclude` globs.
 #[derive(Default)]

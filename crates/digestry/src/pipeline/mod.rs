@@ -2,6 +2,7 @@
 //! through [`Checker`]. `docs/architecture.md` has the map.
 
 mod account;
+mod budget;
 mod check;
 pub(crate) mod detect;
 pub(crate) mod inventory;
@@ -14,15 +15,16 @@ mod target;
 use digestry_oci::Request;
 use digestry_source::{Context, Disk};
 
+use self::{
+    budget::Budget,
+    detect::Detector,
+    inventory::{Excluded, Inventory},
+};
 pub(crate) use self::{
     check::{Job, Streamed},
     link::{Links, SideFile, is_signature_name},
     seam::{Checker, Content, Interest, Mark, Subject, Text, Whole},
     target::{Cover, Extent, Origin, Target, TopImage, Unvouched},
-};
-use self::{
-    detect::Detector,
-    inventory::{Excluded, Inventory},
 };
 use crate::{Error, Options, Report, outside::Sources, trust::Trust};
 
@@ -33,6 +35,7 @@ pub(crate) struct Run<'a> {
     pub(crate) excluded: Excluded,
     pub(crate) sources: Sources,
     pub(crate) trust: Trust,
+    pub(crate) budget: Budget,
 }
 
 impl<'a> Run<'a> {
@@ -56,10 +59,15 @@ impl<'a> Run<'a> {
             ),
         );
         let detector = Detector { checkers, disk, reach: options.reach() };
+        let budget = Budget::default();
         let (trust, excluded) = (Trust::new(options, &context)?, Excluded::new(&options.exclude)?);
-        let sources =
-            Sources::new(supply::gather(options, &detector)?, options, uses_network, &context)?;
-        Ok(Self { options, detector, excluded, sources, trust })
+        let sources = Sources::new(
+            supply::gather(options, &detector, &budget)?,
+            options,
+            uses_network,
+            &context,
+        )?;
+        Ok(Self { options, detector, excluded, sources, trust, budget })
     }
 
     pub(crate) fn disk(&self) -> &Disk {

@@ -7,6 +7,7 @@ use digestry_source::{Disk, Input, Peek, Reach, Tree};
 
 use super::{
     Content, Whole,
+    budget::Budget,
     detect::Detector,
     inventory::{Excluded, Inventory, PathKind},
 };
@@ -22,7 +23,11 @@ enum Opened {
     Set(Vec<(Place, Tree)>),
 }
 
-pub(super) fn gather(options: &Options, detector: &Detector) -> Result<Local, Error> {
+pub(super) fn gather(
+    options: &Options,
+    detector: &Detector,
+    budget: &Budget,
+) -> Result<Local, Error> {
     let (mut local, mut found) = (Local::new(options, &detector.disk), Vec::new());
     for path in &options.with {
         path.metadata()
@@ -52,14 +57,25 @@ pub(super) fn gather(options: &Options, detector: &Detector) -> Result<Local, Er
     };
     let found: Vec<_> =
         found.into_iter().map(whole).filter(|(place, _)| seen.insert(place.id.clone())).collect();
-    let opened = detector.disk.context().map(&found, |(place, parts)| match parts.as_slice() {
-        [] => open(place, options, detector),
-        parts => open_set(parts, options, &detector.disk).map(Opened::Set),
-    });
+    let weigh = |opened: &Result<Opened, Finding>| match opened {
+        Ok(Opened::Roots(roots, _)) => roots.first().map_or(0, Tree::kept_bytes),
+        Ok(Opened::Set(parts)) => parts.iter().map(|(_, tree)| tree.kept_bytes()).sum(),
+        Err(_) => 0,
+    };
+    let opened = budget.map(
+        detector.disk.context(),
+        &found,
+        |_| 0,
+        weigh,
+        |(place, parts)| match parts.as_slice() {
+            [] => open(place, options, detector),
+            parts => open_set(parts, options, &detector.disk).map(Opened::Set),
+        },
+    );
     for ((place, _), opened) in found.into_iter().zip(opened) {
         let source = place.label();
         let mut holds = Holds::Other;
-        match opened {
+        match opened.flatten() {
             Ok(Opened::Roots(roots, held)) => {
                 holds = held;
                 for root in &roots {
@@ -99,8 +115,9 @@ fn open(place: &Place, options: &Options, detector: &Detector) -> Result<Opened,
         let tree = if is_wider { detector.disk.tree(&place.id, Reach::Anywhere)? } else { tree };
         return Ok(Opened::Roots(vec![tree], Holds::Other));
     }
-    let input = (Peek::at(&place.id)? == Peek::Archive)
-        .then(|| detector.disk.open(&place.id, &options.plan()));
+    let input = (Peek::at(&place.id)? == Peek::Archive).then(|| {
+        detector.disk.open(&place.id, &options.plan(), &mut detector.disk.context().target_memory())
+    });
     match input.transpose()? {
         Some(Input::Archive(tree)) if tree.is_whole() => {
             let roots = detector.roots(&tree);
@@ -118,11 +135,22 @@ pub(super) fn open_set(
     options: &Options,
     disk: &Disk,
 ) -> Result<Vec<(Place, Tree)>, Finding> {
-    let opened = disk.context().map(parts, |part| match disk.open(&part.id, &options.plan()) {
-        Ok(Input::Archive(tree)) => Ok((part.clone(), tree)),
-        Ok(_) => Err(Finding::new(Code::ArchiveCorrupt, "this part of the set is not a tar")
-            .about(part.name())),
-        Err(why) => Err(why.about(part.name())),
-    });
-    opened.into_iter().collect()
+    let weigh = |opened: &Result<(Place, Tree), Finding>| {
+        opened.as_ref().map_or(0, |(_, tree)| tree.kept_bytes())
+    };
+    let open = |part: &Place| match disk.open(
+        &part.id,
+        &options.plan(),
+        &mut disk.context().target_memory(),
+    )? {
+        Input::Archive(tree) => Ok((part.clone(), tree)),
+        _ => Err(Finding::new(Code::ArchiveCorrupt, "this part of the set is not a tar")),
+    };
+    // The parts are dropped once the set is checked, so they have a budget of their own.
+    let opened = Budget::default().map(disk.context(), parts, |_| 0, weigh, open);
+    parts
+        .iter()
+        .zip(opened)
+        .map(|(part, opened)| opened.flatten().map_err(|why| why.about(part.name())))
+        .collect()
 }

@@ -152,6 +152,11 @@ impl Target {
         }
     }
 
+    /// About how much memory the run keeps for the target.
+    pub(crate) fn kept_bytes(&self) -> u64 {
+        self.report.kept_bytes() + 350 * self.covers.len() as u64 + 100 * self.pins.len() as u64
+    }
+
     pub(crate) fn files(&self) -> &[PathBuf] {
         if let Extent::Files(files) = &self.extent { files } else { &[] }
     }

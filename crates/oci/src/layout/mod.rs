@@ -192,11 +192,13 @@ fn check_views(
 
     let lists_nothing = graph.roots().is_empty() && saved.images.is_empty() && !graph.was_abandoned;
     if lists_nothing && is_readable {
-        report.add(Finding::new(Code::NoImages, "it lists no image").about(if has_listing {
-            "manifest.json"
-        } else {
-            "index.json"
-        }));
+        report.add(
+            Finding::new(Code::NoImages, "this file lists no image").about(if has_listing {
+                "manifest.json"
+            } else {
+                "index.json"
+            }),
+        );
     } else if !has_saved_image {
         require_an_image(&graph, report);
     }
@@ -208,7 +210,7 @@ pub(crate) fn require_an_image(graph: &Graph, report: &mut TargetReport) {
     let lacking = graph
         .lacking_platform
         .iter()
-        .map(|wanted| format!("it has no image for {wanted}, so all of it was read"));
+        .map(|wanted| format!("the target has no image for {wanted}, so every platform was read"));
     report.extend(lacking.map(|message| Finding::new(Code::PlatformAbsent, message)));
     if !report.is_explained() && !graph.nodes.values().any(|visited| visited.holds_image) {
         report.add(Finding::new(Code::NothingChecked, "no manifest was verified"));
@@ -228,7 +230,7 @@ fn check_marker(tree: &Tree) -> Result<(), Finding> {
     match version.map_err(|finding| finding.about("oci-layout"))? {
         version if version.starts_with("1.") => Ok(()),
         _ => Err(marker
-            .finding(Code::Unrecognised, marker.value(), "its layout version is not 1")
+            .finding(Code::Unrecognised, marker.value(), "the layout's version is not 1")
             .about("oci-layout")),
     }
 }
@@ -245,12 +247,12 @@ fn read_index(tree: &Tree) -> Result<(Document, Vec<Slot>), Finding> {
         Ok(Some(_)) => document.finding(
             Code::MediaTypeMismatch,
             document.value(),
-            "it is, or is labelled, a manifest and not an index",
+            "this file is, or is labelled, a manifest and not an index",
         ),
         Ok(None) => document.finding(
             Code::DocumentMalformed,
             document.value(),
-            "it is not an index: `manifests` is missing",
+            "this file is not an index: `manifests` is missing",
         ),
         Err(finding) => finding,
     };

@@ -62,7 +62,7 @@ impl Saved {
             Value::Null => &[],
             other => {
                 return Err(document
-                    .finding(Code::DocumentMalformed, other, "it must be a list of images")
+                    .finding(Code::DocumentMalformed, other, "this file must be a list of images")
                     .about("manifest.json"));
             }
         };

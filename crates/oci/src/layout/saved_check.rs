@@ -207,7 +207,7 @@ impl<'a> SavedImageCheck<'a> {
             }
             Err(finding) if is_absent(&finding) && image.foreign.contains(diff_id.as_str()) => {
                 report.add(
-                    Finding::new(Code::ForeignLayer, "it is non-distributable and absent")
+                    Finding::new(Code::ForeignLayer, "the layer is non-distributable and absent")
                         .about(trail),
                 );
                 report.leave_unchecked(claim, "non-distributable layer");

@@ -66,7 +66,7 @@ pub(super) fn add(
         .filter(|named| file.contains(':') || linked.as_ref().is_none_or(|linked| linked == named));
     match (named, folder) {
         _ if file.ends_with(".download") || file.starts_with(".tmp-") => {
-            stored.warn("a stopped copy left this file behind, and it is no blob", entry)
+            stored.warn("a copy that was stopped left this unfinished file behind", entry)
         }
         (Some(digest), _) => {
             if !file.contains(':') {

@@ -8,7 +8,10 @@ use digestry_report::{Claim, ClaimKind, Code, Finding, Status, TargetReport, quo
 use digestry_source::{Plan, Scan};
 
 use super::Walk;
-use crate::{Descriptor, Role, Served, config::Config, node::Node, schema1, store::is_absent};
+use crate::{
+    Descriptor, Role, Served, config::Config, media_type::Label, node::Node, schema1,
+    store::is_absent,
+};
 
 pub(super) type Fetched<T> = Result<Served<T>, Finding>;
 
@@ -52,6 +55,7 @@ impl Walk<'_> {
                 signed_size: None,
             };
         }
+        let _memory = self.context.document_memory(entry.expected.size());
         let served = match self.document(entry, Role::Manifest) {
             // Registries keep whatever else an index lists among the blobs.
             Err(finding) if !must_be_node && finding.code() != Code::LimitExceeded => {
@@ -60,6 +64,18 @@ impl Walk<'_> {
             served => served,
         };
         match served {
+            // The record of a cache has `layers` too, but no client takes it for a manifest without a version.
+            Ok(served)
+                if entry.label == Label::CacheConfig
+                    && !mentions(&served.content, &["chemaversion", "\\u00"]) =>
+            {
+                let measured = Ok(measure(served.clone(), &served.content, entry.digest()));
+                Parsed {
+                    body: matches(&measured, entry.digest()).then_some(Ok(None)),
+                    measured,
+                    signed_size: None,
+                }
+            }
             Ok(served) => self.parse_node(entry.digest(), served, must_be_node),
             Err(finding) if finding.code() == Code::LimitExceeded => {
                 match self.scan_instead(entry, &finding) {
@@ -110,7 +126,8 @@ impl Walk<'_> {
     }
 
     pub(super) fn config(&self, descriptor: &Descriptor) -> Parsed<Config> {
-        let digest = descriptor.digest();
+        let (digest, _memory) =
+            (descriptor.digest(), self.context.document_memory(descriptor.expected.size()));
         match self.document(descriptor, Role::Blob) {
             Ok(served) => {
                 let bytes = served.content.clone();
@@ -173,9 +190,14 @@ impl Walk<'_> {
 /// Whether a lenient reader might find children in bytes that the strict one refused. An escape can
 /// spell any key, so it counts too.
 fn may_be_node(bytes: &[u8]) -> bool {
+    mentions(bytes, &["chemaversion", "\"digest\"", "\\u00"])
+}
+
+/// Whether bytes start as a JSON object and hold one of these texts, in any case.
+fn mentions(bytes: &[u8], signs: &[&str]) -> bool {
     let text = String::from_utf8_lossy(bytes).to_ascii_lowercase();
     text.trim_start_matches(['\u{feff}', ' ', '\t', '\r', '\n']).starts_with('{')
-        && ["chemaversion", "\"digest\"", "\\u00"].iter().any(|sign| text.contains(sign))
+        && signs.iter().any(|sign| text.contains(sign))
 }
 
 fn measure(served: Served<Arc<Vec<u8>>>, bytes: &[u8], digest: &Digest) -> Served<Measurement> {
@@ -223,7 +245,7 @@ pub(super) fn second_claims(
             Ok(digest) if digest.algorithm().is_err() => Status::Verified,
             Ok(digest) if Expected::from(digest.clone()).check(actual).is_ok() => Status::Verified,
             Ok(digest) => report.settle(claim, &digest.into(), Ok(actual), |_| {
-                wrong("does not match what it sent".into())
+                wrong("does not match the content that came with the header".into())
             }),
         }
     };

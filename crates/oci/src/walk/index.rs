@@ -32,8 +32,11 @@ impl<'a> Judge<'a> {
             parsed.measured.as_ref().ok().and_then(|served| served.media_type.as_deref());
         match (&parsed.body, served_as.map(Label::of)) {
             (Some(Ok(None)), _) => {
-                status =
-                    self.remark(Code::NotAnImage, site, "it is neither a manifest nor an index")
+                status = self.remark(
+                    Code::NotAnImage,
+                    site,
+                    "the content is neither a manifest nor an index",
+                )
             }
             (Some(Ok(Some(node))), Some(label))
                 if label.is_node() && matches!(label, Label::Index(_)) != node.is_index() =>
@@ -42,7 +45,7 @@ impl<'a> Judge<'a> {
                     Code::MediaTypeDiffers,
                     site,
                     format!(
-                        "it is {}, but the registry's Content-Type says otherwise",
+                        "the content is {}, but the registry's Content-Type says otherwise",
                         kind_of(node)
                     ),
                 );
@@ -61,7 +64,7 @@ impl<'a> Judge<'a> {
             Some(Ok(None)) if entry.label.is_node() => self.remark(
                 Code::NotAnImage,
                 site,
-                "it is labelled a manifest or index, and is neither",
+                "the content is labelled a manifest or index, and is neither",
             ),
             _ => Status::Verified,
         });
@@ -143,15 +146,16 @@ impl<'a> Judge<'a> {
                     entries.iter().flatten().filter_map(|entry| entry.platform.as_ref());
                 let platforms =
                     platforms.filter(|platform| !platform.is_unknown()).map(ToString::to_string);
-                let message = format!("it has no image for {wanted}");
+                let message = format!("the index has no image for {wanted}");
                 self.report.add(
                     Finding::new(Code::PlatformAbsent, message).about(trail).listing(platforms),
                 );
                 Status::Skipped
             }
             (None, _) => {
-                self.report
-                    .add(Finding::new(Code::EmptyIndex, "it lists no manifests").about(trail));
+                self.report.add(
+                    Finding::new(Code::EmptyIndex, "the index lists no manifests").about(trail),
+                );
                 Status::Verified
             }
         }
@@ -209,14 +213,14 @@ impl<'a> Judge<'a> {
             self.remark(
                 Code::MediaTypeDiffers,
                 site,
-                format!("it is {kind}, but is not labelled as one"),
+                format!("the content is {kind}, but is not labelled as one"),
             )
         } else if matches!(label, Label::Index(_)) != node.is_index() {
             let other = if node.is_index() { "a manifest" } else { "an index" };
             self.remark(
                 Code::MediaTypeMismatch,
                 site,
-                format!("it is {kind}, but is labelled {other}"),
+                format!("the content is {kind}, but is labelled {other}"),
             )
         } else if node.label.is_some_and(|own| {
             own.is_node() && own != label && matches!(own, Label::Index(_)) == node.is_index()
@@ -224,7 +228,7 @@ impl<'a> Judge<'a> {
             self.remark(
                 Code::MediaTypeDiffers,
                 site,
-                "of its label and its own `mediaType`, one is OCI's and one Docker's",
+                "the descriptor and the document's own `mediaType` disagree: one type is OCI's and the other Docker's",
             )
         } else {
             Status::Verified
@@ -263,7 +267,7 @@ impl<'a> Judge<'a> {
             own = self.remark(
                 Code::MediaTypeMismatch,
                 site,
-                format!("it is {}, but its own `mediaType` says otherwise", kind_of(node)),
+                format!("the content is {}, but its own `mediaType` says otherwise", kind_of(node)),
             );
         }
         if let Some(Err(finding)) = &node.subject {

@@ -100,7 +100,7 @@ impl<'a> Judge<'a> {
             self.remark(
                 Code::ArtifactConfig,
                 site,
-                "it is labelled an image config, and has no `rootfs`",
+                "the config is labelled an image config, and has no `rootfs`",
             );
         }
         let is_artifact = !layers.is_empty() && !layers.iter().any(is_tar);
@@ -144,7 +144,9 @@ impl<'a> Judge<'a> {
                 self.remark(
                     Code::ForeignLayer,
                     site,
-                    format!("it is non-distributable and absent; clients fetch it from {place}"),
+                    format!(
+                        "the layer is non-distributable and absent; clients fetch it from {place}"
+                    ),
                 );
             }
             return ill_formed.max(self.pass_over(
@@ -219,7 +221,7 @@ impl<'a> Judge<'a> {
             self.remark(
                 Code::CompressionMismatch,
                 site,
-                format!("it is labelled {compression}, and is {}", scan.compression()),
+                format!("the layer is labelled {compression}, and is {}", scan.compression()),
             )
         };
         labelled.max(settle_diff_id(

@@ -46,8 +46,10 @@ pub(super) fn verify(
     let parsed = parsed
         .collect::<Option<Vec<_>>>()
         .filter(|parsed| parsed.len() <= LONGEST_CHAIN)
-        .ok_or_else(|| invalid("its certificates cannot be read, or are more than 16"))?;
-    let leaf = parsed.first().ok_or_else(|| invalid("it has no certificate"))?;
+        .ok_or_else(|| {
+            invalid("the envelope's certificates cannot be read, or are more than 16")
+        })?;
+    let leaf = parsed.first().ok_or_else(|| invalid("the envelope has no certificate"))?;
     let fingerprint = Sha256.digest(leaf.public_key().raw);
     judged.key = Some(fingerprint.to_string());
     if !chain.iter().any(|der| keys.certificates.contains(der))
@@ -66,7 +68,7 @@ pub(super) fn verify(
         }
     }
     if !may_sign_code(leaf) {
-        return Err(invalid("its certificate is not one for signing code"));
+        return Err(invalid("the certificate is not one for signing code"));
     }
     let valid = parsed.iter().map(|certificate| certificate.validity()).fold(
         (i64::MIN, i64::MAX),
@@ -75,7 +77,7 @@ pub(super) fn verify(
         },
     );
     let key = PublicKey::of(leaf.public_key())
-        .ok_or_else(|| invalid("its key is of a kind that Notation does not allow"))?;
+        .ok_or_else(|| invalid("the key is of a kind that Notation does not allow"))?;
     Ok(Leaf { key, subject: leaf.subject().to_string(), valid })
 }
 

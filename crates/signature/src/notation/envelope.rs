@@ -46,7 +46,7 @@ impl Envelope {
             )
         };
         let expiry = header.value().get(EXPIRY).map(|_| {
-            text(EXPIRY).parse::<jiff::Timestamp>().map_err(|_| invalid("its expiry is not a time"))
+            text(EXPIRY).parse::<jiff::Timestamp>().map_err(|_| invalid("the expiry is not a time"))
         });
         Ok(Self {
             signed: ["/protected", "/payload"]
@@ -72,7 +72,7 @@ impl Envelope {
 
     pub(crate) fn cose(bytes: &[u8]) -> Result<Self, Finding> {
         let cose = CoseSign1::from_tagged_slice(bytes)
-            .map_err(|_| invalid("it is not a COSE envelope"))?;
+            .map_err(|_| invalid("the file is not a COSE envelope"))?;
         let find = |members: &[(Label, Cbor)], label: Label| {
             members.iter().find(|(own, _)| *own == label).map(|(_, value)| value.clone())
         };
@@ -125,7 +125,7 @@ impl Envelope {
                 .collect(),
             scheme: signed(SCHEME).and_then(|scheme| scheme.into_text().ok()).unwrap_or_default(),
             expiry: signed(EXPIRY)
-                .map(|time| seconds(time).ok_or_else(|| invalid("its expiry is not a time")))
+                .map(|time| seconds(time).ok_or_else(|| invalid("the expiry is not a time")))
                 .transpose()?,
             chain: chain
                 .into_iter()

@@ -43,7 +43,7 @@ impl Verifier<'_> {
         );
         if envelope.algorithm != algorithm {
             return Err(invalid(format!(
-                "its key calls for {algorithm}, and it names another algorithm"
+                "the key calls for {algorithm}, and the envelope names another algorithm"
             )));
         } else if !leaf.key.signed_digest(
             &hash.digest(&envelope.signed),
@@ -52,13 +52,13 @@ impl Verifier<'_> {
         ) {
             return Err(does_not_verify());
         } else if envelope.content_type != "application/vnd.cncf.notary.payload.v1+json" {
-            return Err(invalid("its payload is not Notation's"));
+            return Err(invalid("the payload is not Notation's"));
         }
         let payload = self.json(&envelope.payload)?;
         let target = payload
             .value()
             .get("targetArtifact")
-            .ok_or_else(|| invalid("its payload has no `targetArtifact`"))?;
+            .ok_or_else(|| invalid("the payload has no `targetArtifact`"))?;
         hold(text_at(target, "/digest").unwrap_or_default(), content)?;
         let has_type = media_types.is_empty()
             || text_at(target, "/mediaType").is_some_and(|signed| media_types.contains(&signed));
@@ -68,7 +68,7 @@ impl Verifier<'_> {
         self.check_header(envelope)?;
         match leaf.lapse(self.now) {
             Some(_) if envelope.has_timestamp => {
-                return Err(unchecked("a timestamp, since its certificate is no longer valid"));
+                return Err(unchecked("a timestamp, since the certificate is no longer valid"));
             }
             Some(lapse) => return Err(lapse),
             None => {}
@@ -92,10 +92,10 @@ impl Verifier<'_> {
         match envelope.scheme.as_str() {
             "notary.x509.signingAuthority" => Err(unchecked("a signing authority")),
             _ if envelope.critical.iter().any(|name| name != SCHEME && name != EXPIRY) => {
-                Err(invalid("it marks a header as critical that digestry does not know"))
+                Err(invalid("the envelope marks a header as critical that digestry does not know"))
             }
             "notary.x509" => Ok(()),
-            _ => Err(invalid("its signing scheme is not known")),
+            _ => Err(invalid("the signing scheme is not known")),
         }
     }
 }

@@ -45,7 +45,7 @@ fn packets(bytes: &[u8], verifier: Verifier<'_>) -> Result<Vec<Packet>, Finding>
         .take(usize::try_from(most).unwrap_or(usize::MAX).saturating_add(1));
     let packets = parsed
         .collect::<Result<Vec<_>, _>>()
-        .map_err(|_| invalid("it cannot be read as OpenPGP packets"))?;
+        .map_err(|_| invalid("the file cannot be read as OpenPGP packets"))?;
     verifier.limits.check(Limit::Signatures, packets.len() as u64 / 2)?;
     verifier.limits.check(
         Limit::Signatures,
@@ -93,7 +93,7 @@ pub(crate) fn message(
             .and_then(|data| data.take(most).read_to_end(&mut inner).ok());
         verifier.limits.check(
             Limit::SignatureBytes,
-            read.ok_or_else(|| invalid("its compressed data is damaged"))? as u64,
+            read.ok_or_else(|| invalid("the compressed data is damaged"))? as u64,
         )?;
         outer = packets(&inner, verifier)?;
     }
@@ -131,7 +131,7 @@ impl Verifier<'_> {
             (None, other) => refuse(
                 other
                     .and_then(Result::err)
-                    .unwrap_or_else(|| invalid("its armour holds no signature")),
+                    .unwrap_or_else(|| invalid("the ASCII armour holds no signature")),
             ),
         }
     }
@@ -184,18 +184,18 @@ impl Verifier<'_> {
     fn check_validity(self, signature: &Signature, signer: &Signer) -> Result<(), Finding> {
         use HashAlgorithm::{Sha3_256, Sha3_512, Sha224, Sha256, Sha384, Sha512};
         if !matches!(signature.typ(), Some(SignatureType::Binary | SignatureType::Text)) {
-            return Err(invalid("it is not a signature of a document"));
+            return Err(invalid("the packet signs a key or a time, and not a document"));
         } else if !matches!(
             signature.hash_alg(),
             Some(Sha224 | Sha256 | Sha384 | Sha512 | Sha3_256 | Sha3_512)
         ) {
             return Err(invalid(
-                "it was made with SHA-1 or another hash that does not resist forgery",
+                "the signer used SHA-1 or another hash that does not resist forgery",
             )
             .with_help("Ask the publisher to sign with `gpg --digest-algo SHA256`."));
         }
-        let made = signer::created(signature)
-            .ok_or_else(|| invalid("it does not say when it was made"))?;
+        let made =
+            signer::created(signature).ok_or_else(|| invalid("the packet has no creation time"))?;
         let lifetime = signature.signature_expiration_time().and_then(signer::seconds);
         if let Some(end) = lifetime.map(|lifetime| made + lifetime).filter(|&end| end <= self.now) {
             return Err(expired("the signature expired", end));

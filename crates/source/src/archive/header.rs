@@ -254,7 +254,7 @@ mod tests {
             pax_records(b"14 acl=a\nb=c\n\n9 path=x\n").unwrap(),
             [(&b"acl"[..], &b"a\nb=c\n"[..]), (b"path", b"x")]
         );
-        for damaged in ["8 path=x\n", "10 path=x\n", "0 ", "1 ", "7 path\n", "path=x\n"] {
+        for damaged in ["8 path=x\n", "11 path=x\n", "0 ", "1 ", "7 path\n", "path=x\n"] {
             assert!(pax_records(damaged.as_bytes()).is_err(), "{damaged}");
         }
     }

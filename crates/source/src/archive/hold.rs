@@ -20,7 +20,7 @@ pub(super) enum KeepReason {
 const LARGEST_TEXT: u64 = 1 << 20;
 
 /// Whether the entry is payload of a CASE, which is hashed and never parsed or unpacked.
-pub(super) fn is_payload(name: &str) -> bool {
+pub(crate) fn is_payload(name: &str) -> bool {
     name.contains("/files/") && !name.ends_with("/files/manifest.yaml")
 }
 
@@ -47,6 +47,10 @@ pub(super) struct HeldEntries<'a> {
 impl<'a> HeldEntries<'a> {
     pub(super) fn new(limits: &'a Limits) -> Self {
         Self { limits, held: BinaryHeap::new(), bytes: 0 }
+    }
+
+    pub(super) fn bytes(&self) -> u64 {
+        self.bytes
     }
 
     /// Drops entries that are worth less until this one fits, and says whether it does.

@@ -5,7 +5,7 @@
 mod resolve;
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     ffi::{OsStr, OsString},
     fs,
     io::{self, BufRead, Read},
@@ -18,7 +18,7 @@ use digestry_report::{Code, Finding};
 
 pub use self::resolve::{Reach, Resolved};
 use crate::{
-    Context, Input, Memo, Plan, Scan, Tree,
+    Context, Input, Memo, Plan, Scan, Share, Tree,
     entry::{ScanCell, learn, lock, scan_once},
     file::{FileId, Links, SteadyFile, shared_id},
     folder,
@@ -40,6 +40,7 @@ struct Seen {
     /// Files whose folder was not listed.
     lone: Memo<PathBuf, ScanCell>,
     announced: Memo<PathBuf, ()>,
+    foreseen: Mutex<HashMap<PathBuf, Plan>>,
 }
 
 /// The entries of one folder, sorted by name.
@@ -98,6 +99,7 @@ impl Disk {
             linked: Memo::default(),
             lone: Memo::default(),
             announced: Memo::default(),
+            foreseen: Mutex::default(),
         }))
     }
 
@@ -196,19 +198,30 @@ impl Disk {
     }
 
     /// Reads a file as an archive or a document. A later claim on the file needs no second reading.
-    pub fn open(&self, file: &Path, plan: &Plan) -> Result<Input, Finding> {
-        let (content, cell) = (self.open_file(file)?, self.cell(file));
-        let size = content.size();
-        let mut known = lock(&cell);
-        self.announce(file, size);
-        let input = Input::read_from(content, Some((file, size)), plan, self.context())?;
+    pub fn open(&self, file: &Path, plan: &Plan, memory: &mut Share<'_>) -> Result<Input, Finding> {
+        let content = self.open_file(file)?;
+        self.announce(file, content.size());
+        let plan = lock(&self.0.foreseen)
+            .get(file)
+            .map_or(plan.clone(), |foreseen| plan.clone().and(foreseen));
+        let input = Input::read_file(content, file, &plan, self.context(), memory)?;
         let scan = match &input {
             Input::Archive(tree) => tree.archive_scan(),
             Input::Document(bytes) => Some(Scan::of(bytes, self.context())?),
             _ => None,
         };
-        scan.map(|scan| learn(&mut known, scan)).transpose()?;
+        scan.map(|scan| learn(&mut lock(&self.cell(file)), scan)).transpose()?;
         Ok(input)
+    }
+
+    /// Hears that a file will be scanned by this plan, so that opening it as an archive can answer that too.
+    pub fn foresee(&self, file: &Path, plan: Plan) {
+        if plan != Plan::default() {
+            lock(&self.0.foreseen)
+                .entry(file.to_owned())
+                .and_modify(|known| *known = plan.clone().and(known))
+                .or_insert(plan);
+        }
     }
 
     /// Lets `work` read a file, and fails unless every other reading in the run met the same bytes.

@@ -7,7 +7,7 @@ use digestry_report::{Code, Finding};
 
 use super::{Origin, Tree};
 use crate::{
-    Plan,
+    Context, Plan,
     archive::{self, PassPlan},
     file::{Links, SteadyFile},
 };
@@ -54,8 +54,16 @@ impl Tree {
     fn read_again(&self, path: &Path, request: &PassPlan) -> Result<(), Finding> {
         let file = SteadyFile::open(path, Links::Follow, self.context().progress())?;
         let size = file.size();
-        let again = archive::read(file, Some(size), request, self.context())
-            .ok_or_else(Finding::changed)?;
+        // The target has its share of memory already, and others may be waiting for this pass.
+        let apart = Context::default();
+        let again = archive::stream::read(
+            file,
+            Some(size),
+            request,
+            self.context(),
+            &mut apart.target_memory(),
+        )
+        .ok_or_else(Finding::changed)?;
         if again.measured.is_none() || again.measured != self.contents.pass.measured {
             let obstacle =
                 again.findings.into_iter().find(|finding| finding.code().is_inconclusive());

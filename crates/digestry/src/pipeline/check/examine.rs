@@ -1,8 +1,10 @@
 //! Opens one job, finds its format from its content, and hands it to that format's checker.
 
+use std::cell::RefCell;
+
 use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
-use digestry_source::{Input, Peek, Reach, Tree};
+use digestry_source::{Input, Peek, Reach, Share, Tree, parsed_bytes};
 
 use super::{Job, Outcome, Passed, Source, hashing};
 use crate::{
@@ -12,7 +14,7 @@ use crate::{
 };
 
 pub(super) fn job(job: &Job, run: &Run<'_>) -> Result<Outcome, Finding> {
-    let exam = Exam { job, run };
+    let exam = Exam { job, run, memory: run.context().target_memory().into() };
     if let Err(why) = run.context().progress().may_go_on() {
         return if exam.is_promised() || job.place.id.is_dir() {
             Err(why)
@@ -31,9 +33,21 @@ pub(super) fn job(job: &Job, run: &Run<'_>) -> Result<Outcome, Finding> {
     }
 }
 
+/// What becomes of a job for which the run has no memory left. Only what is plainly no target is passed over.
+pub(super) fn refused(job: &Job, run: &Run<'_>, why: Finding) -> Outcome {
+    let exam = Exam { job, run, memory: run.context().target_memory().into() };
+    let is_wanted = exam.is_promised()
+        || run.detector.interest(&job.place.name(), exam.only()) != Interest::None;
+    match Peek::at(&job.place.id) {
+        Ok(Peek::Other) if !is_wanted => Outcome::Passed(Passed::Unknown),
+        _ => Outcome::Targets(vec![Target::unread(&job.place, job.origin, why)]),
+    }
+}
+
 struct Exam<'a> {
     job: &'a Job,
     run: &'a Run<'a>,
+    memory: RefCell<Share<'a>>,
 }
 
 impl Exam<'_> {
@@ -60,7 +74,18 @@ impl Exam<'_> {
     }
 
     fn check(&self, checker: &dyn Checker, content: Content<'_>) -> Result<Outcome, Finding> {
-        checker.check(&self.subject(content), self.run).map(Outcome::Targets)
+        self.targets(checker, content).map(Outcome::Targets)
+    }
+
+    /// Targets that need much memory are checked one after another.
+    fn targets(&self, checker: &dyn Checker, content: Content<'_>) -> Result<Vec<Target>, Finding> {
+        let bytes = match content {
+            Content::Tree(tree) => tree.working_bytes(),
+            Content::Set(parts) => parts.iter().map(|(_, tree)| tree.kept_bytes()).sum(),
+            _ => 0,
+        };
+        self.run.context().grow(&mut self.memory.borrow_mut(), bytes);
+        checker.check(&self.subject(content), self.run)
     }
 
     fn unmarked(&self, content: Content<'_>) -> Result<Outcome, Finding> {
@@ -97,7 +122,12 @@ impl Exam<'_> {
         if self.forced() == Some(Kind::File) {
             return self.as_plain_file(Finding::changed());
         }
-        self.input(self.run.disk().open(&place.id, &self.run.options.plan()).as_ref())
+        let input = self.run.disk().open(
+            &place.id,
+            &self.run.options.plan(),
+            &mut self.memory.borrow_mut(),
+        );
+        self.input(input.as_ref())
     }
 
     fn input(&self, input: Result<&Input, &Finding>) -> Result<Outcome, Finding> {
@@ -201,10 +231,9 @@ impl Exam<'_> {
         for checker in checkers {
             let wider = (!tree.is_archive() && checker.reach(detector.reach) == Reach::Anywhere)
                 .then(|| detector.disk.tree(&self.job.place.id, Reach::Anywhere));
-            targets.extend(checker.check(
-                &self.subject(Content::Tree(wider.transpose()?.as_ref().unwrap_or(tree))),
-                self.run,
-            )?);
+            targets.extend(
+                self.targets(checker, Content::Tree(wider.transpose()?.as_ref().unwrap_or(tree)))?,
+            );
         }
         targets.iter_mut().for_each(|target| {
             target.describe_files(tree, target.report.uncovered().to_vec(), self.run)
@@ -217,6 +246,7 @@ impl Exam<'_> {
     }
 
     fn text(&self, bytes: &[u8]) -> Result<Outcome, Finding> {
+        self.run.context().grow(&mut self.memory.borrow_mut(), parsed_bytes(bytes.len() as u64));
         let text = Text::new(&self.job.place, self.job.origin, bytes, self.run.context().limits());
         let mark = |checker: &dyn Checker| {
             if self.forced().is_some() {

@@ -13,7 +13,7 @@ use digestry_digest::{Hasher, Measurement};
 use digestry_report::{Code, Finding};
 use digestry_source::{Input, Plan};
 
-use super::{Extent, Origin, Run, Target, Whole, detect};
+use super::{Extent, Interest, Origin, Run, Target, Whole, detect};
 use crate::{
     outside::Holds,
     place::{Place, has_archive_name},
@@ -30,7 +30,7 @@ enum Source {
     Disk,
     Set(Vec<Place>),
     Registry(String),
-    Stream(Streamed),
+    Stream(Box<Streamed>),
 }
 
 /// A stream, after the only reading that it allows.
@@ -68,7 +68,7 @@ impl Job {
         Self {
             place: Place::elsewhere(name),
             origin: Origin::Named,
-            source: Source::Stream(streamed),
+            source: Source::Stream(streamed.into()),
         }
     }
 
@@ -124,6 +124,16 @@ enum Outcome {
     Passed(Passed),
     /// An archive that could not be looked into. That is no loss if a list of sums proves its bytes.
     Unopened(Box<Target>),
+}
+
+impl Outcome {
+    fn kept_bytes(&self) -> u64 {
+        match self {
+            Self::Targets(targets) => targets.iter().map(Target::kept_bytes).sum(),
+            Self::Unopened(target) => target.kept_bytes(),
+            Self::Passed(_) => 0,
+        }
+    }
 }
 
 /// What came of all jobs so far.
@@ -209,10 +219,27 @@ impl Examined {
             .sources
             .network_context()
             .filter(|_| jobs.iter().all(|job| matches!(job.source, Source::Registry(_))));
-        let outcomes = waiting
-            .unwrap_or(run.context())
-            .map_largest_first(&jobs, size, |job| guarded(job, run));
-        for (Job { place, .. }, outcome) in jobs.into_iter().zip(outcomes) {
+        let map = |jobs: &[&Job]| {
+            run.budget.map(
+                waiting.unwrap_or(run.context()),
+                jobs,
+                |job| size(job),
+                Outcome::kept_bytes,
+                |job| guarded(job, run),
+            )
+        };
+        // A list says in which algorithms the archives beside it are to be hashed, so documents go first.
+        let is_document =
+            |job: &Job| run.detector.interest(&job.place.name(), None) != Interest::None;
+        let (documents, others): (Vec<_>, Vec<_>) = jobs.iter().partition(|job| is_document(job));
+        let (mut documents, mut others) = (map(&documents).into_iter(), map(&others).into_iter());
+        for job in jobs {
+            let Some(outcome) = (if is_document(&job) { documents.next() } else { others.next() })
+            else {
+                break;
+            };
+            let (outcome, place) =
+                (outcome.unwrap_or_else(|why| examine::refused(&job, run, why)), job.place);
             match outcome {
                 Outcome::Targets(targets) => self.targets.extend(targets),
                 Outcome::Passed(passed) => {
