@@ -1,6 +1,6 @@
 use anyhow::{Result, ensure};
 
-use crate::shell::{cargo, output, show};
+use crate::shell::{cargo, command, output, require, root, show};
 
 pub fn run() -> Result<()> {
     show(&mut cargo("fmt --all --check"))?;
@@ -8,6 +8,9 @@ pub fn run() -> Result<()> {
     show(&mut cargo("clippy --locked --workspace --all-targets -- --deny warnings"))?;
     show(&mut cargo(
         "clippy --locked --package digestry --no-default-features -- --deny warnings",
+    ))?;
+    show(&mut cargo(
+        "run --quiet --locked --package digestry --no-default-features --example xtask -- testdata/sound",
     ))?;
     show(
         cargo("clippy --manifest-path fuzz/Cargo.toml -- --deny warnings")
@@ -22,5 +25,8 @@ pub fn run() -> Result<()> {
         !offline.contains("ureq") && !offline.contains("rustls"),
         "the library has an HTTP client without its `registry` feature"
     );
+    ensure!(!offline.contains("pgp"), "the library has OpenPGP without its `signatures` feature");
+    require(&[("tsc", "apt-get install node-typescript")])?;
+    show(command("tsc", "--noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom,dom.iterable crates/digestry/src/render/html/filter.js").current_dir(root()))?;
     show(&mut cargo("test --workspace"))
 }

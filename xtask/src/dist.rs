@@ -5,8 +5,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result};
-use digestry_testkit::{Files, gzip, sha256};
+use anyhow::Result;
+use digestry::{Algorithm, Options, Pin};
+use digestry_testkit::{Files, gzip};
 
 use crate::shell::{Binary, command, output, root, target_folder};
 
@@ -31,7 +32,7 @@ pub fn build() -> Result<PathBuf> {
             output(binary.command("completions").arg(shell))?,
         );
     }
-    for name in ["README.md", "SECURITY.md", "LICENSE-APACHE", "LICENSE-MIT"] {
+    for name in ["README.md", "CHANGELOG.md", "SECURITY.md", "LICENSE-APACHE", "LICENSE-MIT"] {
         files = files.with(name, fs::read(root().join(name))?);
     }
     files = files.and(Files::read(&root().join("docs")).below("docs"));
@@ -58,9 +59,6 @@ pub fn pack(files: Files, name: &str, folder: &Path) -> Result<()> {
         header.set_size(content.len() as u64);
         tar.append_data(&mut header, path, content.as_slice())?;
     }
-    let (name, archive) = (format!("{name}.tar.gz"), gzip(tar.into_inner()?));
-    let digest = sha256(&archive);
-    let sums = format!("{}  {name}\n", digest.split_once(':').context("a digest has a colon")?.1);
-    Files::one(&name, archive).with("SHA256SUMS", sums).write(folder);
-    Ok(())
+    Files::one(&format!("{name}.tar.gz"), gzip(tar.into_inner()?)).write(folder);
+    Ok(digestry::pin(folder, Pin::Sums(Algorithm::Sha256), &Options::default())?.write()?)
 }

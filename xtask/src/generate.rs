@@ -52,7 +52,7 @@ fn findings() -> String {
             (code.effect(), code.meaning(), code.why(), code.remedy());
         _ = write!(
             page,
-            "\n## {code}\n\n*({effect})* {meaning} {why}\n\n**To mend it:** {remedy}\n"
+            "\n## {code}\n\n*({effect})* {meaning} {why}\n\n**What to do:** {remedy}\n"
         );
     }
     page
@@ -80,12 +80,17 @@ fn limits() -> String {
         to counts towards the archive. On standard input, the size is what has been read so far.\n\n\
         When the documents of an archive do not fit in `held-bytes`, the largest are dropped. A file is then read again\n\
         for one that is needed, up to 8 times; standard input cannot be.\n\n\
-        The limits hold for each target. One that comes close to them takes up to about 350 MiB, so for a folder of\n\
-        hostile files, lower them or pass `--jobs 1`. The report of a run is held in memory, and grows with its claims.\n\n\
+        ## Memory\n\n\
+        A run stays under 512 MiB with the default limits. Targets that need much memory are checked one after another,\n\
+        and so are large manifests and layers with a large zstd or xz window. What a run keeps, which is its claims,\n\
+        findings and `--with` archives, is bounded by `run-bytes`: about 400,000 claims. Each target past that is named\n\
+        and is inconclusive. A searched folder may hold twice as many paths as `entries`.\n\n\
         ## What no flag raises\n\n\
         - `nesting` and `index-depth` stop at 1,000, and YAML nests at most 128 deep.\n\
         - A target lists its first 10,000 findings, and after those the first of each code. `findings_omitted` counts the rest.\n\
-        - A request follows 10 redirects and is tried 4 times. `Retry-After` is honoured up to 30 seconds.\n\
+        - A request follows 10 redirects and is tried 6 times, over about 8 seconds. `Retry-After` is honoured up to 30 seconds.\n\
+        - An OpenPGP message may be compressed once, and a Notation signature may have 16 certificates.\n\
+        - An image is looked for in at most 16 places that mirror maps lead to.\n\
         - A registry may stay silent for `--timeout` seconds, and a download must average 8 KiB a second.\n"
 }
 

@@ -6,6 +6,7 @@ mod corpus;
 mod dist;
 mod generate;
 mod interop;
+mod promises;
 mod registry;
 mod release_check;
 mod shell;
@@ -23,11 +24,13 @@ enum Task {
     Ci,
     /// Hold the binary against every table of a corpus of real files
     Corpus {
-        /// A folder with case, cnab, json and oci in it
+        /// A folder with case, cnab, json, oci, signatures and stores in it
         folder: PathBuf,
     },
-    /// Check what real skopeo, umoci and docker-registry write and serve
+    /// Check what the real tools for images and signatures write and serve
     Interop,
+    /// Check that no released item has changed, and the licences and sources of the dependencies
+    Promises,
     /// Write testdata/ and the reference pages that come from the code
     Generate {
         /// Change nothing, and fail if they are out of date
@@ -58,6 +61,7 @@ fn run(task: Task) -> anyhow::Result<()> {
         Task::Ci => ci::run(),
         Task::Corpus { folder } => corpus::run(&folder),
         Task::Interop => interop::run(),
+        Task::Promises => promises::run(),
         Task::Generate { check: true } => generate::check(),
         Task::Generate { check: false } => generate::write(),
         Task::Dist => dist::build().map(|folder| println!("{}", folder.display())),

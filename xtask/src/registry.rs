@@ -49,24 +49,24 @@ impl Registry {
     fn start(folder: TempDir, mut config: Value) -> Result<Self> {
         let host = TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string();
         (config["version"], config["http"]["addr"]) = (json!("0.1"), json!(host));
-        config["storage"] = json!({"filesystem": {"rootdirectory": folder.path()}});
+        config["storage"] = json!({"filesystem": {"rootdirectory": folder.path().join("storage")}});
         config["log"] = json!({"level": "error", "accesslog": {"disabled": true}});
-        let (file, log) = (folder.path().join("config.json"), folder.path().join("log"));
-        fs::write(&file, config.to_string())?;
-        let process = Command::new("docker-registry")
-            .arg("serve")
-            .arg(file)
-            .stdout(Stdio::null())
-            .stderr(fs::File::create(&log)?)
-            .spawn()?;
-        let registry = Self { host, folder, process };
+        fs::write(folder.path().join("config.json"), config.to_string())?;
+        let registry = Self { host, process: serve(folder.path())?, folder };
+        registry.wait().map(|()| registry)
+    }
+
+    fn wait(&self) -> Result<()> {
         for _ in 0..200 {
-            if TcpStream::connect(&registry.host).is_ok() {
-                return Ok(registry);
+            if TcpStream::connect(&self.host).is_ok() {
+                return Ok(());
             }
             thread::sleep(Duration::from_millis(50));
         }
-        bail!("docker-registry did not start:\n{}", fs::read_to_string(log)?)
+        bail!(
+            "docker-registry did not start:\n{}",
+            fs::read_to_string(self.folder.path().join("log"))?
+        )
     }
 
     pub fn ca_file(&self) -> PathBuf {
@@ -88,11 +88,32 @@ impl Registry {
         .map(drop)
     }
 
+    /// The folder in which the registry keeps everything.
+    pub fn storage(&self) -> PathBuf {
+        self.folder.path().join("storage")
+    }
+
+    /// Stops the registry and starts it on the same port, which empties its cache of blobs.
+    pub fn restart(&mut self) -> Result<()> {
+        _ = (self.process.kill(), self.process.wait());
+        self.process = serve(self.folder.path())?;
+        self.wait()
+    }
+
     /// Where the registry keeps some content.
     pub fn stored(&self, digest: &str) -> PathBuf {
         let hex = digest.trim_start_matches("sha256:");
-        self.folder.path().join(format!("docker/registry/v2/blobs/sha256/{}/{hex}/data", &hex[..2]))
+        self.storage().join(format!("docker/registry/v2/blobs/sha256/{}/{hex}/data", &hex[..2]))
     }
+}
+
+fn serve(folder: &Path) -> Result<Child> {
+    Ok(Command::new("docker-registry")
+        .arg("serve")
+        .arg(folder.join("config.json"))
+        .stdout(Stdio::null())
+        .stderr(fs::File::create(folder.join("log"))?)
+        .spawn()?)
 }
 
 impl Drop for Registry {

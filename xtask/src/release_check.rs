@@ -30,9 +30,9 @@ pub fn run(paths: &[PathBuf], dist: Option<PathBuf>) -> Result<()> {
 }
 
 fn check_archive(folder: &Path, steps: &mut Steps) -> Result<()> {
-    let verified = gate(&folder.join("SHA256SUMS"), Options::default().require(Requirement::All));
+    let verified = gate(folder, Options::default().require(Requirement::Coverage));
     let is_intact = verified.is_ok();
-    steps.check("the archive matches SHA256SUMS", verified);
+    steps.check("the gate accounts for every file of the release", verified);
     let unpacked = tempfile::tempdir()?;
     let binary = || {
         ensure!(is_intact, "the binary of a damaged archive is not run");
@@ -82,7 +82,10 @@ fn try_out(binary: &Binary) -> Result<()> {
     let check = |words: &str| {
         report(binary.command(&format!("check {words}")).current_dir(root().join("testdata")))
     };
-    expect_verdict(&check("sound --with sound/image --require all")?, "pass")?;
+    expect_verdict(
+        &check("sound --with sound --require all --exclude *.pem --exclude *.in")?,
+        "pass",
+    )?;
     for fault in fixtures::faults() {
         let report = check(&format!("{} {}", fault.target, fault.flags))?;
         let mut findings = items(&report["targets"]).flat_map(|target| items(&target["findings"]));
@@ -148,13 +151,13 @@ mod tests {
 
     #[test]
     fn a_damaged_release_fails() {
-        assert!(failed_steps(|files, archive| files.flip(archive)).contains("SHA256SUMS"));
-        assert!(failed_steps(|files, _| files.with("stray.txt", "")).contains("SHA256SUMS"));
+        assert!(failed_steps(|files, archive| files.flip(archive)).contains("every file"));
+        assert!(failed_steps(|files, _| files.with("stray.txt", "")).contains("every file"));
     }
 
     #[test]
     fn an_intact_release_with_a_binary_that_finds_nothing_fails() {
         let failed = failed_steps(|files, _| files);
-        assert!(failed.contains("testdata") && !failed.contains("SHA256SUMS"), "{failed}");
+        assert!(failed.contains("testdata") && !failed.contains("every file"), "{failed}");
     }
 }

@@ -81,6 +81,14 @@ impl Digest {
     }
 }
 
+/// Shares the text, and copies nothing.
+#[doc(hidden)]
+impl From<&Digest> for Arc<str> {
+    fn from(digest: &Digest) -> Self {
+        digest.text.clone()
+    }
+}
+
 impl FromStr for Digest {
     type Err = ParseError;
 

@@ -25,7 +25,9 @@ impl Hasher {
 
     /// Ends the stream.
     pub fn finish(self) -> Measurement {
-        let digests = self.states.into_iter().map(State::finish).collect();
+        // `collect` would keep the states' far larger allocation, once for each file of a run.
+        let mut digests = Vec::with_capacity(self.states.len());
+        digests.extend(self.states.into_iter().map(State::finish));
         Measurement { size: self.size, digests, whole: true }
     }
 }

@@ -33,7 +33,7 @@ const LONGEST_TEXT: usize = 1400;
 pub struct Descriptor {
     pub(crate) expected: Expected,
     pub(crate) label: Label,
-    pub(crate) platform: Option<Platform>,
+    pub(crate) platform: Option<Box<Platform>>,
     pub(crate) url: Option<String>,
     /// The embedded copy if it matches, or the finding that it does not.
     pub(crate) data: Option<Result<Arc<Vec<u8>>, Finding>>,
@@ -64,7 +64,8 @@ impl Descriptor {
                 .object("platform")?
                 .map(|platform| platform.platform())
                 .transpose()?
-                .flatten(),
+                .flatten()
+                .map(Box::new),
             url: fields.list("urls")?.first().and_then(Value::as_str).map(short),
             data: data.map(|data| {
                 embedded(data, &expected).map_err(|wrong| wrong.at(document.locate(data)))
@@ -103,7 +104,7 @@ impl Descriptor {
     }
 
     pub(crate) fn is_attestation(&self) -> bool {
-        self.platform.as_ref().is_some_and(Platform::is_unknown)
+        self.platform.as_deref().is_some_and(Platform::is_unknown)
     }
 }
 

@@ -142,13 +142,14 @@ impl Graph {
         let mut offered = HashSet::new();
         // A client takes the first entry that fits, and one with no platform fits every client.
         let mut first_of_platform = self.entries(root).iter().filter(|entry| {
-            !offered.contains(&None) && offered.insert(entry.platform.as_ref().map(Platform::usual))
+            !offered.contains(&None)
+                && offered.insert(entry.platform.as_deref().map(Platform::usual))
         });
         status(root).or_else(|| {
             first_of_platform.find_map(|entry| {
                 let own = self.nodes.get(entry.digest())?.platform.as_ref();
                 let is_mislabelled = own
-                    .zip(entry.platform.as_ref())
+                    .zip(entry.platform.as_deref())
                     .is_some_and(|(own, label)| !own.accepts(label) && !label.accepts(own));
                 status(entry.digest()).filter(|_| !is_mislabelled)
             })

@@ -44,7 +44,7 @@ enum Content {
     /// Its manifests are read when an image is first wanted by name or image ID.
     Layout {
         blobs: Arc<Blobs>,
-        graph: OnceLock<Graph>,
+        graph: Box<OnceLock<Graph>>,
         saved: OnceLock<Saved>,
     },
     Repository(Arc<Repository>),
@@ -59,7 +59,7 @@ impl LocalImages {
                 source,
                 Content::Layout {
                     blobs: Blobs::new(&tree).into(),
-                    graph: OnceLock::new(),
+                    graph: Box::default(),
                     saved: OnceLock::new(),
                 },
             ),

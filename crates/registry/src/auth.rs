@@ -34,7 +34,7 @@ pub(crate) struct Access {
 
 /// What came of one login.
 enum Attempt {
-    Served(Response, String),
+    Served(Box<Response>, String),
     /// The password or token is wrong, and must not be sent to this host again.
     Wrong(String),
     /// The login may be right, but not for this repository.
@@ -160,7 +160,7 @@ impl Access {
             untried
                 .map(|(mut known, key)| known.insert(key, !matches!(attempt, Attempt::Wrong(_))));
             match attempt {
-                Attempt::Served(response, authorization) => return Ok((response, authorization)),
+                Attempt::Served(response, authorization) => return Ok((*response, authorization)),
                 Attempt::Wrong(refusal) | Attempt::Denied(refusal) if !refusal.is_empty() => {
                     answer = refusal
                 }
@@ -180,7 +180,7 @@ impl Access {
             Ok::<_, Finding>(match send(&authorization)? {
                 response if response.status() == 401 => Attempt::Wrong(describe(response)),
                 response if response.status() == 403 => Attempt::Denied(describe(response)),
-                response => Attempt::Served(response, authorization),
+                response => Attempt::Served(response.into(), authorization),
             })
         };
         let (realm, service, scope) = match (challenge, login) {
@@ -269,9 +269,9 @@ impl Access {
         let token = ["token", "access_token"]
             .iter()
             .find_map(|name| body.get(name)?.as_str().filter(|token| !token.is_empty()));
-        token
-            .map(|token| Ok(format!("Bearer {token}")))
-            .ok_or_else(|| unreachable("the login service gave no token").about(&self.host.name))
+        let token = token
+            .ok_or_else(|| unreachable("the login service gave no token").about(&self.host.name))?;
+        Ok(Ok(format!("Bearer {token}")))
     }
 
     fn refused(&self, answer: &str) -> Finding {

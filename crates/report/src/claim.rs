@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use digestry_digest::{Algorithm, Digest, Expected, Measurement};
 use serde::Serialize;
 
@@ -43,7 +45,7 @@ named_enum! {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Content {
     #[serde(skip_serializing_if = "Option::is_none")]
-    digest: Option<String>,
+    digest: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     size: Option<u64>,
 }
@@ -51,13 +53,13 @@ pub struct Content {
 impl Content {
     /// What a document records. The digest need not be well-formed.
     pub fn new(digest: &str, size: Option<u64>) -> Self {
-        Self { digest: Some(bounded(digest)), size }
+        Self { digest: Some(bounded(digest).into()), size }
     }
 
     /// What was measured, in the algorithm of the digest that it is held against.
     pub(crate) fn measured(actual: &Measurement, like: &Digest) -> Option<Self> {
         let digest = actual.digest(like.algorithm().unwrap_or(Algorithm::Sha256));
-        let content = Self { digest: digest.map(Digest::to_string), size: Some(actual.size()) };
+        let content = Self { digest: digest.map(Arc::from), size: Some(actual.size()) };
         actual.is_whole().then_some(content)
     }
 
@@ -74,13 +76,18 @@ impl Content {
 
 impl From<&Expected> for Content {
     fn from(expected: &Expected) -> Self {
-        Self::new(expected.digest().as_str(), expected.size())
+        Self { size: expected.size(), ..expected.digest().into() }
     }
 }
 
 impl From<&Digest> for Content {
     fn from(digest: &Digest) -> Self {
-        Self::new(digest.as_str(), None)
+        // Only the digest of an unknown algorithm can be too long for a report.
+        if digest.algorithm().is_ok() {
+            Self { digest: Some(digest.into()), size: None }
+        } else {
+            Self::new(digest.as_str(), None)
+        }
     }
 }
 
@@ -95,11 +102,11 @@ pub struct Claim {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) actual: Option<Content>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
+    reason: Option<Box<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    source: Option<String>,
+    source: Option<Box<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    journal: Option<String>,
+    journal: Option<Box<str>>,
 }
 
 impl Claim {
@@ -138,20 +145,20 @@ impl Claim {
 
     /// Sets why the claim has its status.
     pub fn because(mut self, reason: impl Into<String>) -> Self {
-        self.reason = Some(bounded(reason));
+        self.reason = Some(bounded(reason).into());
         self
     }
 
     /// Sets where content outside the target was found.
     pub fn read_from(mut self, source: impl Into<String>) -> Self {
-        self.source = Some(bounded(source));
+        self.source = Some(bounded(source).into());
         self
     }
 
     /// Sets when an earlier run read the content, if this one took the result from a journal.
     #[doc(hidden)]
     pub fn recalled(mut self, time: Option<&str>) -> Self {
-        self.journal = time.map(str::to_owned);
+        self.journal = time.map(Into::into);
         self
     }
 

@@ -133,3 +133,66 @@ fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<String> {
     }
     gaps
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Kind, Verdict};
+
+    fn verdict(policy: &Policy, change: impl FnOnce(&mut TargetReport)) -> Verdict {
+        let mut report = TargetReport::new("t", Kind::Case);
+        report.accept(Claim::new(ClaimKind::File, "a"));
+        change(&mut report);
+        policy.apply(&mut report);
+        report.verdict()
+    }
+
+    #[test]
+    fn deny_wins_over_allow_and_allow_over_strict() {
+        use Verdict::{Fail, Inconclusive, Pass};
+        for (code, strict, allow, deny, expected) in [
+            (Code::UncoveredFile, false, false, false, Pass),
+            (Code::UncoveredFile, true, false, false, Fail),
+            (Code::UncoveredFile, true, true, false, Pass),
+            (Code::UncoveredFile, false, true, true, Fail),
+            (Code::NotCanonical, false, true, false, Pass),
+            (Code::DigestMismatch, false, true, false, Fail),
+            (Code::Unreadable, true, true, false, Inconclusive),
+        ] {
+            let mut policy = Policy {
+                strict,
+                deny: deny.then_some(code).into_iter().collect(),
+                ..Policy::default()
+            };
+            allow.then(|| policy.allow(code));
+            assert_eq!(
+                verdict(&policy, |report| report.add(Finding::new(code, ""))),
+                expected,
+                "{code}"
+            );
+        }
+    }
+
+    #[test]
+    fn each_requirement_is_about_its_own_claims() {
+        use Requirement::{All, Coverage, Dependencies, Images, Signatures};
+        for (kind, own) in [
+            (ClaimKind::Image, Images),
+            (ClaimKind::Dependency, Dependencies),
+            (ClaimKind::File, Coverage),
+            (ClaimKind::Signature, Signatures),
+        ] {
+            for requirement in [All, Coverage, Dependencies, Images, Signatures] {
+                let policy = Policy { require: [requirement].into(), ..Policy::default() };
+                let found = verdict(&policy, |report| {
+                    _ = report.leave_unchecked(Claim::new(kind, "b"), "out of reach")
+                });
+                assert_eq!(
+                    found == Verdict::Inconclusive,
+                    [All, own].contains(&requirement),
+                    "{kind} under {requirement}"
+                );
+            }
+        }
+    }
+}

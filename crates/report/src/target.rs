@@ -199,7 +199,7 @@ impl TargetReport {
     #[doc(hidden)]
     pub fn kept_bytes(&self) -> u64 {
         let claim = |claim: &Claim| {
-            450 + claim.subject().len()
+            350 + claim.subject().len()
                 + claim.reason().map_or(0, str::len)
                 + claim.source().map_or(0, str::len)
         };

@@ -47,6 +47,7 @@ impl Verifier<'_> {
         };
         let is_message = simple::may_be_file(bytes)
             && (bytes.starts_with(b"\0")
+                || openpgp::is_packets(bytes, self)
                 || openpgp::message(bytes, self)
                     .map_or_else(|why| why.code().is_inconclusive(), |_| true));
         if raw.outcome.is_err() && is_message {

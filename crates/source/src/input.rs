@@ -211,6 +211,7 @@ pub(crate) fn read_whole(content: impl Read, context: &Context) -> Result<Vec<u8
     let cap = context.limits().get(Limit::DocumentBytes).saturating_add(1);
     content.take(cap).read_to_end(&mut bytes)?;
     context.limits().check(Limit::DocumentBytes, bytes.len() as u64)?;
+    bytes.shrink_to_fit();
     Ok(bytes)
 }
 

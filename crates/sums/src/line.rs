@@ -139,7 +139,7 @@ mod tests {
         ] {
             assert_eq!(read(title), Ok(Line::Prose), "{title}");
         }
-        let (cut, letter) = (&HEX[..40 + 1], HEX.replacen('f', "O", 1));
+        let (cut, letter) = (HEX.split_at(41).0, HEX.replacen('f', "O", 1));
         for line in [
             format!("{cut}  a"),
             format!("{letter}  a"),
@@ -147,7 +147,7 @@ mod tests {
             "SHA256 (a) = ".into(),
             "SHA256 (a".into(),
             "HEXa.tgz".into(),
-            format!("{}  a", &BASE64[..41]),
+            format!("{}  a", BASE64.split_at(41).0),
             format!("a  {cut}"),
         ] {
             assert!(read(&line).is_err(), "{line}");

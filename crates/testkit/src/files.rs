@@ -65,6 +65,20 @@ impl Files {
         self.edit(path, |bytes| bytes[middle] ^= 1)
     }
 
+    /// The list that `sha256sum` would write for the files.
+    pub fn sums(&self) -> String {
+        self.0
+            .iter()
+            .map(|(name, content)| format!("{}  {name}\n", crate::sha256_hex(content)))
+            .collect()
+    }
+
+    /// Adds a SHA256SUMS of all the files.
+    pub fn with_sums(self) -> Self {
+        let sums = self.sums();
+        self.with("SHA256SUMS", sums)
+    }
+
     /// Adds other files.
     pub fn and(mut self, other: Self) -> Self {
         self.0.extend(other.0);

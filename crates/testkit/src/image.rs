@@ -120,6 +120,19 @@ impl<'a> Layout<'a> {
         )
     }
 
+    /// Adds an artifact of one layer that says it is about `subject`.
+    pub fn referrer(
+        &mut self,
+        part: &str,
+        subject: &Blob,
+        media_type: &str,
+        content: impl AsRef<[u8]>,
+    ) -> Blob {
+        let config = self.blob("empty", "application/vnd.oci.empty.v1+json", "{}");
+        let layer = self.blob(&format!("{part} layer"), media_type, content);
+        self.document(part, MANIFEST, json!({"schemaVersion": 2, "mediaType": MANIFEST, "artifactType": media_type, "config": config.descriptor, "layers": [layer.descriptor], "subject": subject.descriptor}))
+    }
+
     /// Adds an index.
     pub fn index(&mut self, part: &str, entries: &[Value]) -> Blob {
         self.document(

@@ -10,11 +10,13 @@
 
 pub mod bundle;
 pub mod case;
+mod envelopes;
 mod files;
 pub mod fixtures;
 pub mod image;
 pub mod server;
 pub mod signer;
+pub mod store;
 
 pub use files::{Files, Tar, gzip, zstd};
 use sha2::{Digest, Sha256, Sha512};
@@ -22,6 +24,11 @@ use sha2::{Digest, Sha256, Sha512};
 /// `sha256:` and the digest of the bytes.
 pub fn sha256(bytes: impl AsRef<[u8]>) -> String {
     format!("sha256:{}", hex(&Sha256::digest(bytes)))
+}
+
+/// The digits of the SHA-256 of the bytes.
+pub fn sha256_hex(bytes: impl AsRef<[u8]>) -> String {
+    hex(&Sha256::digest(bytes))
 }
 
 /// `sha512:` and the digest of the bytes.

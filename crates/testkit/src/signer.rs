@@ -1,4 +1,4 @@
-//! Signs CASEs with keys that are made from fixed seeds, so that no private key is in the repository.
+//! Signs with keys that are made from fixed seeds, so that no private key is in the repository.
 
 use std::sync::LazyLock;
 
@@ -31,7 +31,8 @@ pub enum Form {
 
 /// An RSA key with a self-signed certificate that expired in 2021.
 pub struct Signer {
-    key: RsaPrivateKey,
+    pub(crate) key: RsaPrivateKey,
+    pub(crate) pair: KeyPair,
     /// The certificate in PEM.
     pub certificate: String,
     /// The public key in PEM.
@@ -57,7 +58,13 @@ impl Signer {
             public_key: key.to_public_key().to_public_key_pem(LineEnding::LF).unwrap(),
             fingerprint: sha256(key.to_public_key().to_public_key_der().unwrap()),
             key,
+            pair,
         }
+    }
+
+    /// What `openssl dgst -sha256 -sign` writes.
+    pub fn raw(&self, message: impl AsRef<[u8]>) -> Vec<u8> {
+        self.key.sign(Pkcs1v15Sign::new::<Sha256>(), &Sha256::digest(message)).unwrap()
     }
 
     /// Adds signature.yaml, in the usual form.
@@ -78,8 +85,7 @@ impl Signer {
             Form::JsonNewline => format!("{signed}\n"),
             Form::Yaml => yaml.clone(),
         };
-        let signature =
-            self.key.sign(Pkcs1v15Sign::new::<Sha256>(), &Sha256::digest(message)).unwrap();
+        let signature = self.raw(message);
         case.with("signature.yaml", format!("{yaml}signature: {}\n", base64(signature)))
     }
 }

@@ -10,11 +10,16 @@ use anyhow::{Context, Result, ensure};
 use digestry_testkit::{
     Files, bundle, case,
     image::{GZIP, Layout},
+    sha512,
 };
 use serde_json::{Value, json};
 use walkdir::WalkDir;
 
-use crate::shell::{command, output};
+use super::growth;
+use crate::{
+    registry::Registry,
+    shell::{command, output},
+};
 
 const MB: usize = 1_000_000;
 /// Unpacked. They are unequal, as the layers of a real image are.
@@ -37,6 +42,27 @@ pub fn prepare(folder: &Path, files: &Path, corpus: Option<&Path>) -> Result<()>
     once("layout", &|path| layout(&layers(files, 1)?, path))?;
     once("layout-tenth", &|path| layout(&layers(files, 10)?, path))?;
     once("thick.tgz", &|path| thick(&folder.join("layout"), path))?;
+    once("layout.tar", &|path| pack(&folder.join("layout"), "-cf", path))?;
+    once("layout.tgz", &|path| pack(&folder.join("layout"), "-czf", path))?;
+    once("listed", &|path| {
+        let archive = fs::read(folder.join("layout.tgz"))?;
+        Files::one("SHA512SUMS", format!("{}  image.tgz\n", &sha512(&archive)[7..]))
+            .with("image.tgz", archive)
+            .write(path);
+        Ok(())
+    })?;
+    once("storage", &|path| storage(&folder.join("layout"), path))?;
+    once("release", &|path| release(&layers(files, 1)?, path))?;
+    for (name, size, make) in growth::SHAPES {
+        once(name, &|path| {
+            make(size).write(path);
+            Ok(())
+        })?;
+        once(&format!("{name}-tenth"), &|path| {
+            make(size / 10).write(path);
+            Ok(())
+        })?;
+    }
     once("1gib", &|path| {
         Ok(fs::write(
             path,
@@ -128,6 +154,33 @@ fn thick(layout: &Path, archive: &Path) -> Result<()> {
             .args(["artifacts", "bundle.json"]),
     )
     .map(drop)
+}
+
+fn pack(layout: &Path, flags: &str, archive: &Path) -> Result<()> {
+    output(command("tar", flags).arg(archive).arg("-C").arg(layout).arg(".")).map(drop)
+}
+
+/// What the real registry keeps of a layout that is pushed to it.
+fn storage(layout: &Path, folder: &Path) -> Result<()> {
+    let registry = Registry::open()?;
+    registry.push(layout, "bench:1")?;
+    Files::read(&registry.storage().join("docker")).below("docker").write(folder);
+    Ok(())
+}
+
+/// Large files with a SHA256SUMS that gpg has signed, and the key in a file and in gpg's own folder.
+fn release(files: &[Vec<u8>], folder: &Path) -> Result<()> {
+    let files = Files(
+        (1..)
+            .zip(files)
+            .map(|(n, content)| {
+                (format!("part-{n}.img"), [b"an image", content.as_slice()].concat())
+            })
+            .collect(),
+    );
+    files.with_sums().below("dist").write(folder);
+    let script = "mkdir -m 700 gpg; export GNUPGHOME=$PWD/gpg; gpg -q --batch --passphrase '' --quick-gen-key bench rsa3072 sign never; gpg -q -b dist/SHA256SUMS; gpg -a --export > key.asc; gpgconf --kill all";
+    output(command("sh", "-ec").arg(script).current_dir(folder)).map(drop)
 }
 
 fn case_of(count: usize) -> Files {

@@ -50,6 +50,12 @@ fn bundle(binary: &Binary, file: &Path, row: &Row<'_>) -> Result<()> {
     row.expect("canonical", !has("not-canonical"))?;
     row.expect("jcs", target["digests"]["jcs"].clone())?;
     row.expect("olpc", target["digests"]["olpc"].clone())?;
+    if ["yes", "no"].contains(&row.get("cnab_go_keeps_bytes")?) {
+        row.expect(
+            "cnab_go_keeps_bytes",
+            target["digests"]["cnab_go"] == target["digests"]["jcs"],
+        )?;
+    }
     row.expect("images", with(&target["claims"], "kind", "image").count())?;
     ensure!(
         (row.get("legacy_digest")? != "0") == (has("legacy-digest-field") || has("draft-bundle")),

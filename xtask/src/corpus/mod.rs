@@ -1,9 +1,12 @@
 //! Holds the binary against a corpus of real files whose expected results come from other tools.
 
+mod audit;
 mod case;
 mod cnab;
 mod json;
 mod oci;
+mod signatures;
+mod stores;
 
 use std::{collections::HashMap, fs, path::Path};
 
@@ -24,6 +27,9 @@ pub fn run(corpus: &Path) -> Result<()> {
     cnab::check(&binary, &corpus.join("cnab"), &mut steps)?;
     json::check(&binary, &corpus.join("json"), &mut steps)?;
     oci::check(&binary, &corpus.join("oci"), &mut steps)?;
+    signatures::check(&binary, &corpus.join("signatures"), &mut steps)?;
+    stores::check(&binary, &corpus.join("stores"), &mut steps);
+    audit::check(&binary, &corpus.join("case"), &mut steps)?;
     steps.finish("corpus")
 }
 

@@ -1,7 +1,11 @@
 //! Checks what other people's tools write and serve.
 
+mod browser;
+mod desk;
 mod layouts;
+mod mirror;
 mod registries;
+mod signing;
 
 use anyhow::{Result, ensure};
 use serde_json::Value;
@@ -12,17 +16,25 @@ use crate::{
     steps::Steps,
 };
 
+const PROGRAMS: [(&str, &str); 8] = [
+    ("chromium", "apt-get install chromium"),
+    ("umoci", "apt-get install umoci"),
+    ("htpasswd", "apt-get install apache2-utils"),
+    ("gpg", "apt-get install gpg gpg-agent"),
+    ("minisign", "apt-get install minisign"),
+    ("openssl", "apt-get install openssl"),
+    ("cosign", "micromamba install -c conda-forge cosign"),
+    ("oc", "micromamba install -c conda-forge openshift-cli"),
+];
+
 pub fn run() -> Result<()> {
-    require(
-        &[
-            registry::PROGRAMS,
-            [("umoci", "apt-get install umoci"), ("htpasswd", "apt-get install apache2-utils")],
-        ]
-        .concat(),
-    )?;
+    require(&[&registry::PROGRAMS[..], &PROGRAMS].concat())?;
     let (binary, mut steps) = (Binary::build("dev")?, Steps::default());
     layouts::check(&binary, &mut steps)?;
     registries::check(&binary, &mut steps)?;
+    mirror::check(&binary, &mut steps)?;
+    signing::check(&binary, &mut steps)?;
+    browser::check(&binary, &mut steps)?;
     steps.finish("interop")
 }
 
@@ -33,7 +45,7 @@ fn expect_finding(report: &Value, verdict: &str, code: &str, subject: &str) -> R
         items(&report["targets"]).flat_map(|target| items(&target["findings"])).collect();
     let is_it = |finding: &&Value| {
         finding["code"] == code
-            && finding["subject"].as_str().is_some_and(|named| named.ends_with(subject))
+            && finding["subject"].as_str().unwrap_or_default().ends_with(subject)
     };
     ensure!(findings.iter().any(is_it), "no {code} for {subject} in {findings:?}");
     Ok(())

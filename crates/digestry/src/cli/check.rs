@@ -6,8 +6,8 @@ use super::{
     terminal::Terminal,
 };
 use crate::{
-    Report, Verdict,
-    render::{Style, render},
+    Format, Report, Verdict,
+    render::{Style, render, write_json},
 };
 
 pub(super) fn run(args: &Check, terminal: &Terminal) -> Result<Verdict, Stop> {
@@ -25,8 +25,10 @@ pub(super) fn run(args: &Check, terminal: &Terminal) -> Result<Verdict, Stop> {
 fn deliver(report: &Report, outputs: &Outputs, terminal: &Terminal) -> Verdict {
     let output = &report.options.output;
     let style = Style { verbose: output.verbose, quiet: output.quiet, ..terminal.out };
-    let printed =
-        terminal.print(render(report, output.format.unwrap_or_default(), &style).as_bytes());
+    let printed = match output.format.unwrap_or_default() {
+        Format::Json => terminal.stream(|out| write_json(report, out)),
+        format => terminal.print(render(report, format, &style).as_bytes()),
+    };
     let for_file = Style { verbose: output.verbose, is_kept: true, ..Style::default() };
     let saved = outputs.write(|format| render(report, format, &for_file));
     // A fault in the content outranks a report that could not be written.

@@ -32,8 +32,15 @@ impl Terminal {
 
     /// A reader that has seen enough and closed the pipe does not change the exit code.
     pub(super) fn print(&self, bytes: &[u8]) -> Result<(), Stop> {
-        let mut out = io::stdout().lock();
-        match out.write_all(bytes).and_then(|()| out.flush()) {
+        self.stream(|out| out.write_all(bytes))
+    }
+
+    pub(super) fn stream(
+        &self,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Stop> {
+        let mut out = io::BufWriter::with_capacity(64 << 10, io::stdout().lock());
+        match write(&mut out).and_then(|()| out.flush()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
                 Err(Stop::Usage(format!("cannot write the output: {error}")))
             }

@@ -164,8 +164,7 @@ impl Routes {
         };
         let (is_relocated, is_mirrored) = (used(Role::Relocation), used(Role::Mirror));
         let is_open = move |(index, given): &(usize, &Given)| {
-            !is_mirrored
-                && !(is_relocated && given.role == Role::Relocation)
+            !(is_mirrored || is_relocated && given.role == Role::Relocation)
                 && route.hops.iter().all(|(map, _)| map != index)
         };
         self.0.iter().enumerate().filter(is_open)

@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, io};
 
 use digestry_report::{Status, TargetReport, Verdict};
 use serde::Serialize;
@@ -34,7 +34,17 @@ struct Totals {
 }
 
 pub(super) fn render(report: &Report) -> String {
-    pretty(&Document {
+    pretty(&document(report))
+}
+
+/// Writes the report without holding its text, which is larger than the report itself.
+#[cfg(feature = "cli")]
+pub(crate) fn write(report: &Report, out: impl io::Write) -> io::Result<()> {
+    write_pretty(&document(report), out)
+}
+
+fn document(report: &Report) -> Document<'_> {
+    Document {
         version: 1,
         verdict: report.verdict(),
         tool: Tool { name: "digestry", version: env!("CARGO_PKG_VERSION") },
@@ -49,19 +59,43 @@ pub(super) fn render(report: &Report) -> String {
             journal: report.recalled_claims(),
         },
         targets: report.targets(),
-    })
+    }
 }
 
 /// JSON that is also safe to show in a terminal: serde_json leaves C1 controls and the like raw.
 pub(crate) fn pretty(value: &impl Serialize) -> String {
+    let mut json = Vec::new();
     // Only a map with keys that are not text could fail, and a report has none.
-    let mut json = serde_json::to_string_pretty(value).unwrap_or_default() + "\n";
-    let is_raw = |c| c != '\n' && super::is_unsafe(c);
-    if json.contains(is_raw) {
-        json = json
-            .chars()
-            .map(|c| if is_raw(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
-            .collect();
+    _ = write_pretty(value, &mut json);
+    String::from_utf8(json).unwrap_or_default()
+}
+
+fn write_pretty(value: &impl Serialize, out: impl io::Write) -> io::Result<()> {
+    let mut out = Escaping(out);
+    serde_json::to_writer_pretty(&mut out, value)?;
+    out.0.write_all(b"\n")?;
+    out.0.flush()
+}
+
+/// Relies on serde_json, which never splits a character between two writes.
+struct Escaping<W>(W);
+
+impl<W: io::Write> io::Write for Escaping<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.iter().all(|&byte| byte < 0x7f) {
+            return self.0.write_all(bytes).map(|()| bytes.len());
+        }
+        for c in String::from_utf8_lossy(bytes).chars() {
+            if super::is_unsafe(c) {
+                write!(self.0, "\\u{:04x}", u32::from(c))?
+            } else {
+                write!(self.0, "{c}")?
+            }
+        }
+        Ok(bytes.len())
     }
-    json
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }

@@ -9,13 +9,15 @@ mod lists;
 mod page;
 mod sarif;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod text;
 mod unproven;
 
 #[cfg(feature = "cli")]
 pub(crate) use self::{
     finding::write as write_finding,
-    json::pretty,
+    json::{pretty, write as write_json},
     page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW, verdict_lead},
 };
 use crate::Report;

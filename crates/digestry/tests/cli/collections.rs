@@ -7,13 +7,9 @@ use digestry_testkit::{
 };
 use serde_json::json;
 
-use crate::support::{Checked, Sandbox};
+use crate::support::{Checked, Sandbox, check};
 
 const BASE: &str = "CASE base 2.0.0";
-
-fn check(files: Files, words: &str) -> Checked {
-    Sandbox::new(&files).check(words)
-}
 
 fn targets(checked: &Checked) -> Vec<&str> {
     checked.0["targets"]
@@ -41,9 +37,9 @@ fn a_search_goes_by_content_and_into_hidden_folders() {
     let sandbox = Sandbox::new(&files.below("d"));
     assert_eq!(
         targets(&sandbox.check("d --exclude old").passes()),
-        ["d/.cnab/bundle.json", "d/a/no-ending", "d/a/renamed.json", "d/case", "d/image"]
+        ["d/.cnab/bundle.json", "d/a/no-ending", "d/a/renamed.json", "d/case", "d/image", "d"]
     );
-    assert_eq!(targets(&sandbox.check("d --kind case").passes()), ["d/a/no-ending", "d/case"]);
+    assert_eq!(targets(&sandbox.check("d --kind case").passes()), ["d/a/no-ending", "d/case", "d"]);
     sandbox.check("d").fails(&["document-malformed: bundle.json"]);
     sandbox.check("d --exclude *").stopped_by("nothing-checked", "holds no");
 }
@@ -56,7 +52,8 @@ fn an_archive_that_cannot_be_read_is_never_passed_over() {
         ("no-ending", &sound[..30], "fail"),
         ("page.tgz", b"<html>Not found</html>", "inconclusive"),
         ("empty.tgz", b"", "inconclusive"),
-        ("other.tar.xz", b"\xfd7zXZ\0", "inconclusive"),
+        ("cut.tar.xz", b"\xfd7zXZ\0", "fail"),
+        ("zip.tgz", b"PK\x03\x04", "inconclusive"),
     ] {
         let checked =
             check(Files::one("d/sound.tgz", &sound).with(&format!("d/{name}"), content), "d")
@@ -253,4 +250,18 @@ fn results_and_their_order_do_not_depend_on_jobs() {
         sandbox.run(&format!("check . --with sound --format json --jobs {jobs}")).exits(1).out
     });
     assert!(one == many);
+}
+
+#[test]
+fn every_file_that_decides_what_is_mirrored_is_held_against_the_case() {
+    let (folder, db) = ("data/mirror/hello/1.0.0", sha256("db"));
+    let files = download()
+        .with(&format!("{folder}/images-mapping-to-filesystem.txt"), format!("r.example/team/db@{db}=file://local/db:1.2\n"))
+        .with(&format!("{folder}/images-mapping-from-filesystem.txt"), format!("file://local/db@{db}=m.example/db:1.2\n"))
+        .with(&format!("{folder}/image-set-config.yaml"), format!("kind: ImageSetConfiguration\nmirror:\n  additionalImages:\n  - name: r.example/team/db@{db}\n"));
+    check(files.clone(), "data --require coverage").passes();
+    for name in ["images-mapping-from-filesystem.txt", "image-set-config.yaml"] {
+        check(files.clone().replace(&format!("{folder}/{name}"), &db, &sha256("evil")), "data")
+            .fails(&[&format!("listing-mismatch: mirror/hello/1.0.0/{name}")]);
+    }
 }

@@ -9,8 +9,10 @@ fn digest_prints_a_line_for_each_file_and_goes_on_after_an_error() {
     // Large enough to be hashed on a thread of its own.
     let large: Vec<u8> = (0..5_000_003_u32).map(|n| (n % 251) as u8).collect();
     let sandbox = Sandbox::new(&Files::one("a", "abc").with("large", &large));
-    let ran =
-        sandbox.pipe("digest a absent - --jobs 4", &large).exits(2).says("absent: no such file");
+    let ran = sandbox
+        .pipe("digest a absent - --jobs 4", &large)
+        .exits(2)
+        .says("absent: there is no such file");
     assert_eq!(ran.out, format!("{}  a\n{}  -\n", sha256("abc"), sha256(&large)));
     assert_eq!(
         sandbox.run("digest --algorithm sha512 large --jobs 2").exits(0).out,
@@ -18,7 +20,12 @@ fn digest_prints_a_line_for_each_file_and_goes_on_after_an_error() {
     );
     sandbox.run(&format!("digest a --expect {}", sha512("abc").to_uppercase())).exits(0);
     sandbox.run(&format!("digest a --expect {}", sha256("abd"))).exits(1).says(&sha256("abd"));
-    sandbox.run("digest a --algorithm sha1").exits(2).says("not supported");
+    // The example of FIPS 180.
+    sandbox
+        .run("digest a --algorithm sha1")
+        .exits(0)
+        .says("a9993e364706816aba3e25717850c26c9cd0d89d");
+    sandbox.run("digest a --algorithm sha3-256").exits(2).says("not supported");
 }
 
 #[test]
@@ -73,7 +80,7 @@ fn a_write_that_runs_out_of_room_leaves_nothing_behind() {
 #[test]
 fn explain_and_the_flags_suggest_a_mistyped_code() {
     let sandbox = Sandbox::new(&Files::default());
-    sandbox.run("explain digest-mismatch").exits(0).says("Why it matters").says("How to mend it");
+    sandbox.run("explain digest-mismatch").exits(0).says("Why this matters").says("What to do");
     assert_eq!(sandbox.run("explain").exits(0).out.lines().count(), digestry::Code::ALL.len());
     sandbox.run("explain digest-mismach").exits(2).says("did you mean `digest-mismatch`");
     sandbox.run("check . --allow non-canonical").exits(2).says("did you mean `not-canonical`");

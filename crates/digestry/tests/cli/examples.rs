@@ -32,9 +32,9 @@ fn every_code_has_an_example_with_the_verdict_that_its_class_gives() {
 #[test]
 fn the_sound_examples_pass_strictly() {
     let checked = Sandbox::new(&testdata())
-        .check("sound --strict --allow key-unknown --with sound/image --require all")
+        .check("sound --strict --allow key-unknown --with sound --require all --exclude *.pem --exclude *.in")
         .passes();
-    assert_eq!(checked.0["targets"].as_array().unwrap().len(), 10);
+    assert_eq!(checked.0["targets"].as_array().unwrap().len(), 16);
 }
 
 /// A `console` block is a transcript: after each `$ command` stands what it prints, with `…` for
@@ -45,7 +45,7 @@ fn the_transcripts_in_the_docs_are_true() {
     let pages = Files::read(&repository().join("docs"))
         .with("README.md", std::fs::read(repository().join("README.md")).unwrap());
     let mut commands = 0;
-    for page in pages.0.keys() {
+    for page in pages.0.keys().filter(|name| name.ends_with(".md")) {
         let sandbox = Sandbox::new(&testdata().below("testdata"));
         let blocks = pages
             .text(page)
@@ -54,7 +54,7 @@ fn the_transcripts_in_the_docs_are_true() {
             .map(|rest| rest.split("```").next().unwrap());
         for step in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
             let (command, expected) = step.split_once('\n').unwrap_or((step, ""));
-            let script = command.replace("cargo run -q --", "digestry");
+            let script = command.replace("cargo run --", "digestry");
             let printed = sandbox.shell(&format!("exec 2>&1; {script}")).out;
             assert!(
                 matches(expected.trim_end(), printed.trim_end()),

@@ -51,6 +51,12 @@ fn each_limit_stops_a_sound_target_when_it_is_low_enough() {
             Limit::ZstdWindow => (&big_window, ""),
             // The first decides only with `expansion-bytes`, below. The second takes a registry, and is tested with schema 1.
             Limit::ExpansionRatio | Limit::UnsizedBytes => continue,
+            // These are tested with signatures, with a whole registry, and below.
+            Limit::SignatureBytes
+            | Limit::Signatures
+            | Limit::MessageBytes
+            | Limit::ListingPages
+            | Limit::RunBytes => continue,
             other => panic!("{other:?} has no test"),
         };
         check_file("input", target, flags).passes();
@@ -187,4 +193,29 @@ fn patterns_count_by_what_they_compile_to() {
             "schema-steps",
         );
     }
+}
+
+#[test]
+fn a_run_that_is_out_of_memory_names_each_target_that_it_left_out() {
+    let files = (0..6).fold(Files::default(), |files, n| {
+        files.with(&format!("{n}.tgz"), case::archive("hello", "1.0.0"))
+    });
+    let sandbox = Sandbox::new(&files);
+    let [alone, together] =
+        [1, 8].map(|jobs| sandbox.check(&format!(". --limit run-bytes=1 --jobs {jobs}")));
+    assert_eq!(alone.0, together.0);
+    assert_eq!((alone.count("verified"), alone.findings("warning").len()), (6, 5));
+    stopped(together, "run-bytes");
+}
+
+#[test]
+fn documents_that_are_each_just_under_the_limits_are_not_parsed_at_once() {
+    let heavy = bundle::changed(|bundle| {
+        bundle["custom"] = json!({"a": vec![json!({"a": {"a": {"a": 0}}}); 70_000]})
+    });
+    let sandbox = Sandbox::new(
+        &(0..6).fold(Files::default(), |files, n| files.with(&format!("{n}/bundle.json"), &heavy)),
+    );
+    let cap = if cfg!(target_os = "linux") { "ulimit -d 524288;" } else { "" };
+    sandbox.shell(&format!("{cap} digestry check . --format json --jobs 6")).report().passes();
 }

@@ -2,20 +2,29 @@
 #![cfg(test)]
 
 mod archives;
+mod authors;
+mod builders;
 mod bundles;
 mod cases;
 mod collections;
 mod commands;
 mod examples;
 mod images;
+mod ledger;
 mod limits;
 mod logins;
 mod mirrors;
+mod outputs;
 mod pin;
 mod properties;
 mod registry;
 mod reports;
+mod review;
 mod signatures;
+mod stores;
 mod sums;
 mod support;
 mod untidy;
+mod vouching;
+mod waivers;
+mod whole_mirror;

@@ -18,12 +18,15 @@ use serde_json::{Value, json};
 
 use crate::support::Sandbox;
 
-fn seeded(cases: u32) -> Config {
+pub(crate) fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
 }
 
-fn check(files: &Files, target: &str, options: &Options) -> Report {
-    digestry::check([Sandbox::new(files).path(target)], options).unwrap()
+pub(crate) fn check(files: &Files, target: &str, options: &Options) -> Report {
+    let report = digestry::check([Sandbox::new(files).path(target)], options).unwrap();
+    // A panic that was caught makes a target inconclusive, which most properties would accept.
+    assert!(!report.to_string().contains("digestry failed while reading"), "{report}");
+    report
 }
 
 fn unpinned_cases() -> impl Strategy<Value = Files> {
@@ -60,7 +63,7 @@ fn images() -> impl Strategy<Value = (Files, String)> {
 }
 
 /// A signed CASE, an image or a thick bundle.
-fn targets() -> impl Strategy<Value = Files> {
+pub(crate) fn targets() -> impl Strategy<Value = Files> {
     prop_oneof![
         unpinned_cases().prop_map(|files| PUBLISHER.sign(case::pinned(files, |_| {}))),
         images().prop_map(|(layout, _)| layout),
@@ -69,11 +72,11 @@ fn targets() -> impl Strategy<Value = Files> {
 }
 
 /// Flips, inserts or removes a byte.
-fn changes() -> impl Strategy<Value = (Index, u8, u8)> {
+pub(crate) fn changes() -> impl Strategy<Value = (Index, u8, u8)> {
     (any::<Index>(), 0..3_u8, 1..=255_u8)
 }
 
-fn apply((at, how, byte): (Index, u8, u8), bytes: &mut Vec<u8>) {
+pub(crate) fn apply((at, how, byte): (Index, u8, u8), bytes: &mut Vec<u8>) {
     let at = at.index(bytes.len().max(1));
     match (how, bytes.get_mut(at)) {
         (0, Some(old)) => *old ^= byte,

@@ -115,7 +115,9 @@ fn colour_is_only_for_a_terminal_or_on_request() {
     let sandbox = Sandbox::new(&damaged());
     let piped = sandbox.run("check case");
     assert!(!piped.out.contains('\u{1b}') && piped.err.is_empty());
-    sandbox.run("check case --color always").says("\u{1b}[");
+    for words in ["check case --color always", "--color check case", "check --color case"] {
+        sandbox.run(words).exits(1).says("\u{1b}[");
+    }
 }
 
 #[test]
@@ -126,7 +128,7 @@ fn quiet_and_verbose_show_less_and_more() {
 }
 
 #[test]
-fn many_targets_end_in_a_table_and_one_total() {
+fn many_targets_end_in_a_table_of_those_that_do_not_pass() {
     let files = (0..9).fold(damaged(), |files, n| {
         files.with(&format!("{n}.tgz"), case::sound().with("extra", "").tgz())
     });
@@ -135,8 +137,8 @@ fn many_targets_end_in_a_table_and_one_total() {
         .exits(1)
         .says("warning[uncovered-file] in 9 targets")
         .out;
-    assert_eq!(text.lines().filter(|line| line.starts_with("PASS")).count(), 9);
-    assert!(text.ends_with("FAIL 10 targets: 1 failed, 9 passed. Claims: 1 failed, 59 verified. 9 files uncovered.\n"), "{text}");
+    assert!(!text.contains("\nPASS") && text.contains("\nnext: "), "{text}");
+    assert!(text.contains("FAIL 10 targets: 1 failed, 9 passed. Claims: 1 failed, 59 verified. 9 files uncovered.\n"), "{text}");
 }
 
 #[test]
@@ -163,7 +165,7 @@ fn a_report_that_cannot_be_written_is_no_pass() {
     sandbox.shell("digestry check sound >/dev/full").exits(2).says("cannot write");
     sandbox.shell("digestry check case >/dev/full").exits(1);
     sandbox.run("check sound --output json=old.json --output text=/dev/full").exits(2);
-    sandbox.run("check old.json --output json=old.json").exits(2).says("that is a target");
+    sandbox.run("check old.json --output json=old.json").exits(2).says("is a target");
     assert_eq!(sandbox.files().text("old.json"), "old");
 }
 
@@ -173,8 +175,35 @@ fn many_errors_of_one_kind_are_all_named_below_one_message() {
     let text = Sandbox::new(&Files::one("SHA256SUMS", lines))
         .run("check .")
         .exits(1)
-        .says("15 more: it is absent\n  - file5\n")
+        .says("15 more: the file is absent\n  - file5\n")
         .says("file19")
         .out;
     assert_eq!(text.matches("help:").count(), 1);
+}
+
+#[test]
+fn sarif_points_at_files_keeps_its_fingerprints_and_calls_an_inconclusive_run_successful() {
+    let sarif = |files: Files| {
+        let ran = Sandbox::new(&files).run("check d --require coverage --format sarif").exits(2);
+        serde_json::from_str::<Value>(&ran.out).unwrap()["runs"][0].take()
+    };
+    let files = case::sound().below("d/case").with("d/loose", "");
+    let run = sarif(files.clone());
+    assert_eq!(run["invocations"][0]["executionSuccessful"], true);
+    let each = |run: &Value, pointer| {
+        Vec::from_iter(
+            run["results"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|result| result.pointer(pointer).unwrap().clone()),
+        )
+    };
+    assert_eq!(
+        each(&run, "/locations/0/physicalLocation/artifactLocation/uri"),
+        ["d/loose", "d/loose"]
+    );
+    let [first, later] =
+        [run, sarif(files.with("d/more", ""))].map(|run| each(&run, "/partialFingerprints"));
+    assert!(first == later && first[0] != first[1]);
 }

@@ -110,7 +110,7 @@ fn a_case_cannot_get_past_the_key_by_ceasing_to_be_one() {
         Sandbox::new(&Files::one("signed.tgz", signed().tgz()).with("shop-1.0.0.tgz", stripped));
     sandbox
         .check(&format!(". --key {}", PUBLISHER.fingerprint))
-        .stopped_by("key-unused", "not a CASE");
+        .stopped_by("key-unused", "this archive");
     check_pinned(&signed().replace("case.yaml", "name: hello", "name: !!binary hello"))
         .fails(&["document-malformed: case.yaml"]);
 }

@@ -36,6 +36,16 @@ impl Sandbox {
         self.folder.path().join(name)
     }
 
+    /// Adds or replaces files.
+    pub(crate) fn put(&self, files: Files) -> &Self {
+        files.write(self.folder.path());
+        self
+    }
+
+    pub(crate) fn text(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
     pub(crate) fn files(&self) -> Files {
         Files::read(self.folder.path())
     }
@@ -68,6 +78,7 @@ impl Sandbox {
             .current_dir(&self.folder)
             .env_clear()
             .env("HOME", self.folder.path())
+            .env("SOURCE_DATE_EPOCH", "1000000000")
             .envs(self.variables.clone());
         command
     }
@@ -226,6 +237,12 @@ impl Checked {
         assert!(message.contains(text), "{message}");
         self.is("inconclusive")
     }
+}
+
+/// Checks targets among files.
+#[track_caller]
+pub(crate) fn check(files: Files, words: &str) -> Checked {
+    Sandbox::new(&files).check(words)
 }
 
 /// Checks one file.

@@ -4,6 +4,8 @@ pub(crate) mod expect;
 pub(crate) mod saved;
 pub(crate) mod saved_check;
 pub(crate) mod store;
+#[cfg(test)]
+mod tests;
 mod unreferenced;
 mod views;
 

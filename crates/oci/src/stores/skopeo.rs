@@ -17,10 +17,9 @@ pub(super) fn is_marked(tree: &Tree) -> bool {
     // Without this, damage to `version` would hand the folder to the reader of `docker save`, or to nobody.
     let has_parts = || {
         tree.kind("manifest.json").is_some()
-            && tree
-                .entries()
-                .take(64)
-                .any(|(name, _)| name.len() == 64 && bare_digest(name).is_some())
+            && tree.entries().take(64).any(|(name, _)| {
+                name == "signature-1" || name.len() == 64 && bare_digest(name).is_some()
+            })
             && tree
                 .read("manifest.json")
                 .is_ok_and(|text| text.trim_ascii_start().starts_with(b"{"))

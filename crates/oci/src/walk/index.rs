@@ -143,7 +143,7 @@ impl<'a> Judge<'a> {
             }
             (None, Some(wanted)) if !entries.is_empty() => {
                 let platforms =
-                    entries.iter().flatten().filter_map(|entry| entry.platform.as_ref());
+                    entries.iter().flatten().filter_map(|entry| entry.platform.as_deref());
                 let platforms =
                     platforms.filter(|platform| !platform.is_unknown()).map(ToString::to_string);
                 let message = format!("the index has no image for {wanted}");
@@ -303,7 +303,7 @@ fn kind_of(node: &Node) -> &'static str {
 
 /// What an entry is called in a path through the graph.
 fn step(entry: Option<&Descriptor>, position: usize, is_root: bool) -> String {
-    let platform = entry.and_then(|entry| entry.platform.as_ref());
+    let platform = entry.and_then(|entry| entry.platform.as_deref());
     let name = entry.and_then(Descriptor::name).filter(|_| is_root);
     match (name, platform, entry.and_then(Descriptor::cnab_role)) {
         (Some(name), Some(platform), _) if !platform.is_unknown() => format!("{name} > {platform}"),

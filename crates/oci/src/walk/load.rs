@@ -97,13 +97,13 @@ pub(super) fn load(walk: &Walk<'_>, start: &Start<'_>) -> Result<Loaded, LimitEx
 pub(super) fn selection(entries: &[Slot], scope: &Scope) -> impl Fn(&Descriptor) -> bool + use<> {
     let scope = scope.clone();
     let images =
-        entries.iter().flatten().filter(|entry| !scope.leaves_out(entry.platform.as_ref()));
+        entries.iter().flatten().filter(|entry| !scope.leaves_out(entry.platform.as_deref()));
     let images: HashSet<_> = images
         .filter(|_| scope.platform.is_some())
         .map(|entry| entry.digest().to_string())
         .collect();
     move |entry| {
-        !scope.leaves_out(entry.platform.as_ref())
+        !scope.leaves_out(entry.platform.as_deref())
             || entry.annotation(ATTESTED).is_some_and(|image| images.contains(image))
     }
 }

@@ -6,6 +6,8 @@ mod index;
 mod judge;
 mod load;
 mod manifest;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

@@ -77,6 +77,20 @@ pub(crate) fn detached(
     }
 }
 
+/// Whether all of a file reads as packets of a message, which the bytes of a raw signature hardly ever do.
+pub(crate) fn is_packets(bytes: &[u8], verifier: Verifier<'_>) -> bool {
+    let is_of_a_message = |packet: &Packet| {
+        matches!(
+            packet,
+            Packet::CompressedData(_)
+                | Packet::LiteralData(_)
+                | Packet::SymEncryptedProtectedData(_)
+        )
+    };
+    !matches!(bytes.len(), 64 | 256 | 384 | 512)
+        && packets(bytes, verifier).is_ok_and(|packets| packets.iter().any(is_of_a_message))
+}
+
 /// The data and the signatures of a message. pgp's own reader refuses Red Hat's, which have version 3 signatures.
 pub(crate) fn message(
     bytes: &[u8],

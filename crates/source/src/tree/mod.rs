@@ -202,7 +202,7 @@ impl Tree {
         }
         let bytes = Arc::new(read_whole(self.open(name)?, self.context())?);
         learn(&mut entry.scan(), Scan::of(&bytes, self.context())?)?;
-        if held_bytes.fetch_add(size, Relaxed) + size <= limits.get(Limit::HeldBytes) / 2 {
+        if held_bytes.fetch_add(size, Relaxed) + size <= limits.get(Limit::HeldBytes) / 8 {
             *held = Some(bytes.clone());
         }
         Ok(bytes)

@@ -1,0 +1,118 @@
+//! What is timed beside what.
+
+use std::{path::Path, thread};
+
+use anyhow::Result;
+
+use super::inputs;
+
+/// Two shell commands, and the most that the first may take of the second's time.
+pub struct Pair {
+    pub name: &'static str,
+    pub ours: String,
+    pub other: String,
+    pub goal: f64,
+    pub clock: Clock,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Clock {
+    Wall,
+    Processor,
+}
+
+pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
+    let (layers, digest) = inputs::describe(&folder.join("layout"))?;
+    let (layers, cores) = (layers.join(" "), thread::available_parallelism()?);
+    // The other tools get the largest blob first too, as anyone who cared would give it to them.
+    let each =
+        |list: &str, script: &str| format!("{list} | xargs -P {cores} -n 1 sh -c '{script}'");
+    // Some of the corpus's archives rightly fail.
+    let audit = |folder| format!("digestry check {folder} || [ $? = 1 ]");
+    let pair = |name, ours: &str, other: &str, goal| Pair {
+        name,
+        ours: ours.into(),
+        other: other.into(),
+        goal,
+        clock: Clock::Wall,
+    };
+    let beside_layout = |name, input, flags, goal| {
+        pair(
+            name,
+            &format!("digestry check {input} {flags}"),
+            &format!("digestry check layout {flags}"),
+            goal,
+        )
+    };
+    let tenfold = |name, input: &str, words: &str| {
+        let [ours, other] = [input, &format!("{input}-tenth")]
+            .map(|input| format!("digestry check {}", words.replace('%', input)));
+        Pair { clock: Clock::Processor, ..pair(name, &ours, &other, 12.0) }
+    };
+    Ok(vec![
+        pair(
+            "A layout, all checks",
+            "digestry check layout",
+            &each(
+                &format!("cd layout; ls -S {layers}"),
+                "igzip -dc <$0 | openssl dgst -sha256; openssl dgst -sha256 $0",
+            ),
+            1.0,
+        ),
+        pair(
+            "The same image from a registry",
+            &format!("digestry check docker://{host}/bench@{digest}"),
+            &format!("crane validate --remote {host}/bench@{digest}"),
+            0.125,
+        ),
+        pair(
+            "A layout, `--level blobs`",
+            "digestry check layout --level blobs",
+            &format!("ls -S layout/blobs/sha256/* | xargs -P {cores} -n 1 openssl dgst -sha256"),
+            0.8,
+        ),
+        pair("`digest` of 1 GiB", "digestry digest 1gib", "openssl dgst -sha256 1gib", 1.0),
+        pair(
+            "A thick bundle, `--level blobs`",
+            "digestry check thick.tgz --level blobs",
+            "tar -xzOf thick.tgz | sha256sum",
+            0.4,
+        ),
+        pair(
+            "750 CASE archives",
+            &audit("cases"),
+            &each("ls cases/*/*.tgz", "gzip -dc $0 | sha256sum"),
+            0.6,
+        ),
+        pair(
+            "A release with a signed list",
+            "digestry check release/dist --key release/key.asc --require coverage",
+            "cd release/dist; gpg --homedir ../gpg --verify SHA256SUMS.sig && sha256sum -c SHA256SUMS",
+            0.25,
+        ),
+        beside_layout("A plain tar, beside its layout", "layout.tar", "", 1.2),
+        beside_layout(
+            "A plain tar, `--level blobs`, beside its layout",
+            "layout.tar",
+            "--level blobs",
+            1.8,
+        ),
+        beside_layout("A gzip tar, beside its layout", "layout.tgz", "", 1.5),
+        beside_layout("A thick bundle, beside its layout", "thick.tgz", "", 1.5),
+        beside_layout("A registry's storage, beside its layout", "storage", "", 1.1),
+        tenfold("Ten times the bytes", "layout", "%"),
+        tenfold("Ten times the blobs", "blobs", "%"),
+        tenfold("Ten times the files", "files", "%"),
+        tenfold("Ten times the targets", "cases", "% || [ $? = 1 ]"),
+        tenfold("A list beside each of 1,000 files", "sidecars", "%"),
+        tenfold(
+            "`--with` a folder of 1,500 image tars",
+            "image-tars",
+            "%/case.tgz --with %/images --require images",
+        ),
+        tenfold("2,000 unpacked CASEs under one list", "unpacked", "% --require coverage"),
+        tenfold("2,000 CASE versions with a dependency", "versions", "% --require dependencies"),
+        tenfold("An archive of 20,000 small gzip files", "small-gzips", "%/case.tgz"),
+        tenfold("A layout of 50,000 small gzip layers", "small-layers", "%"),
+    ])
+}
