@@ -81,9 +81,9 @@ fn limits() -> String {
         When the documents of an archive do not fit in `held-bytes`, the largest are dropped. A file is then read again\n\
         for one that is needed, up to 8 times; standard input cannot be.\n\n\
         ## Memory\n\n\
-        A run stays under 512 MiB with the default limits. Targets that need much memory are checked one after another,\n\
+        With the default limits, a run on files keeps less than 512 MiB in memory. Targets that need much memory are checked one after another,\n\
         and so are large manifests and layers with a large zstd or xz window. What a run keeps, which is its claims,\n\
-        findings and `--with` archives, is bounded by `run-bytes`: about 400,000 claims. Each target past that is named\n\
+        findings and `--with` archives, is bounded by `run-bytes`: about 350,000 claims. Each target past that is named\n\
         and is inconclusive. A searched folder may hold twice as many paths as `entries`.\n\n\
         ## What no flag raises\n\n\
         - `nesting` and `index-depth` stop at 1,000, and YAML nests at most 128 deep.\n\

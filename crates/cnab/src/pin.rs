@@ -123,7 +123,9 @@ fn as_pushed(bundle: &Value, notes: &mut Vec<String>) -> Result<Value, Vec<Findi
             .then(|| format!("wrote as cnab-go does: {}", pushed.harmless.join(", "))),
     );
     if pushed.lost.is_empty() {
-        Ok(pushed.value)
+        let mut value = serde_json::to_value(pushed.value).map_err(|_| unreadable())?;
+        value.sort_all_objects();
+        Ok(value)
     } else {
         Err(pushed.lost.iter().map(refusal).collect())
     }

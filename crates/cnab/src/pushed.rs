@@ -1,8 +1,11 @@
 //! What becomes of bundle.json in a push: cnab-go reads it into its structs, and stores those in RFC 8785 form.
 
-use digestry_canonical::{Document, Form, go_field_name};
+use std::collections::BTreeMap;
+
+use digestry_canonical::{Document, go_field_name, jcs};
 use digestry_digest::Algorithm;
 use digestry_report::{Code, DigestKind, Finding, TargetReport, count};
+use serde::Serialize;
 use serde_json::{Map, Value};
 
 use self::{
@@ -122,54 +125,71 @@ const DEFINITION: &[Fields] = &[
 
 /// A bundle after a push, and the paths of the fields that differ.
 #[derive(Default)]
-pub(crate) struct Pushed {
-    pub(crate) value: Value,
+pub(crate) struct Pushed<'a> {
+    pub(crate) value: Stored<'a>,
     /// Fields that are added, or dropped while empty.
     pub(crate) harmless: Vec<String>,
     /// Fields that are dropped although they say something.
     pub(crate) lost: Vec<String>,
 }
 
-impl Pushed {
+/// A value after a push. It borrows what stays the same, which can be nearly all of a large bundle.
+#[derive(Default, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Stored<'a> {
+    #[default]
+    Null,
+    Text(&'a str),
+    Whole(&'a Value),
+    List(Vec<Self>),
+    Object(BTreeMap<&'a str, Self>),
+}
+
+impl<'a> Pushed<'a> {
     /// Gives `None` for a bundle that cnab-go could not read, because a value has the wrong shape.
-    pub(crate) fn of(bundle: &Value) -> Option<Self> {
+    pub(crate) fn of(bundle: &'a Value) -> Option<Self> {
         let mut pushed = Self::default();
         pushed.value = pushed.keep(bundle, Object(BUNDLE), "")?;
-        pushed.value.sort_all_objects();
         Some(pushed)
     }
 
-    fn keep(&mut self, value: &Value, shape: Shape, path: &str) -> Option<Value> {
+    fn keep(&mut self, value: &'a Value, shape: Shape, path: &str) -> Option<Stored<'a>> {
         Some(match (shape, value) {
-            (Text, Value::Null) => "".into(),
-            (Whole, _) | (Text, Value::String(_)) | (_, Value::Null) => value.clone(),
+            (Text, Value::Null | Value::String(_)) => {
+                Stored::Text(value.as_str().unwrap_or_default())
+            }
+            (_, Value::Null) => Stored::Null,
+            (Whole, _) => Stored::Whole(value),
             (Definition, _) => self.keep(value, Object(DEFINITION), path)?,
-            (List(item), Value::Array(items)) => items
-                .iter()
-                .enumerate()
-                .map(|(index, value)| self.keep(value, *item, &format!("{path}[{index}]")))
-                .collect::<Option<_>>()?,
-            (MapOf(item), Value::Object(members)) => members
-                .iter()
-                .map(|(key, value)| {
-                    Some((key.clone(), self.keep(value, *item, &format!("{path}.{key}"))?))
-                })
-                .collect::<Option<Map<_, _>>>()?
-                .into(),
-            (Object(fields), Value::Object(members)) => self.object(members, fields, path)?.into(),
+            (List(item), Value::Array(items)) => {
+                let kept = items
+                    .iter()
+                    .enumerate()
+                    .map(|(index, value)| self.keep(value, *item, &format!("{path}[{index}]")));
+                Stored::List(kept.collect::<Option<_>>()?)
+            }
+            (MapOf(item), Value::Object(members)) => {
+                let kept = members.iter().map(|(key, value)| {
+                    Some((key.as_str(), self.keep(value, *item, &format!("{path}.{key}"))?))
+                });
+                Stored::Object(kept.collect::<Option<_>>()?)
+            }
+            (Object(fields), Value::Object(members)) => {
+                Stored::Object(self.object(members, fields, path)?)
+            }
             _ => return None,
         })
     }
 
     fn object(
         &mut self,
-        members: &Map<String, Value>,
+        members: &'a Map<String, Value>,
         fields: &[Fields],
         path: &str,
-    ) -> Option<Map<String, Value>> {
+    ) -> Option<BTreeMap<&'a str, Stored<'a>>> {
         let path_of =
             |name: &str| if path.is_empty() { name.to_owned() } else { format!("{path}.{name}") };
-        let mut kept = Map::new();
+        let mut kept = BTreeMap::new();
         for (name, rule, shape) in fields
             .iter()
             .flat_map(|&(names, rule, shape)| names.iter().map(move |&name| (name, rule, shape)))
@@ -181,16 +201,16 @@ impl Pushed {
                     .map(|(_, value)| value)
             });
             let value = self.keep(found.unwrap_or(&Value::Null), shape, &path_of(name))?;
-            if rule == Always || rule == UnlessNull && !value.is_null() || !is_empty(&value) {
+            let is_null = matches!(value, Stored::Null);
+            if rule == Always || rule == UnlessNull && !is_null || !value.is_empty() {
                 self.harmless.extend(
-                    (!members.contains_key(name)
-                        || found == Some(&Value::Null) && !value.is_null())
-                    .then(|| path_of(name)),
+                    (!members.contains_key(name) || found == Some(&Value::Null) && !is_null)
+                        .then(|| path_of(name)),
                 );
-                kept.insert(name.to_owned(), value);
+                kept.insert(name, value);
             }
         }
-        for (key, value) in members.iter().filter(|(key, _)| !kept.contains_key(*key)) {
+        for (key, value) in members.iter().filter(|(key, _)| !kept.contains_key(key.as_str())) {
             // To a validator, `"maxItems": 0` and `"enum": []` do say something.
             let is_known = fields
                 .iter()
@@ -203,6 +223,18 @@ impl Pushed {
             }
         }
         Some(kept)
+    }
+}
+
+impl Stored<'_> {
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Null => true,
+            Self::Text(text) => text.is_empty(),
+            Self::Whole(value) => is_empty(value),
+            Self::List(items) => items.is_empty(),
+            Self::Object(members) => members.is_empty(),
+        }
     }
 }
 
@@ -219,8 +251,8 @@ fn is_empty(value: &Value) -> bool {
 
 /// Records the digest that a registry would give the bundle, and says which fields make it differ.
 pub(crate) fn describe(bundle: &Document, report: &mut TargetReport) {
-    let Some((Ok(bytes), pushed)) = Pushed::of(bundle.value())
-        .map(|pushed| (bundle.canonical_of(&pushed.value, Form::Jcs), pushed))
+    let Some((Ok(bytes), pushed)) =
+        Pushed::of(bundle.value()).map(|pushed| (jcs(&pushed.value), pushed))
     else {
         return;
     };

@@ -55,7 +55,7 @@ limits! {
     Signatures "signatures" = 128, "the signatures of one file or image";
     MessageBytes "message-bytes" = 64 * MIB, "a file whose signature needs all of it in memory";
     ListingPages "listing-pages" = 10_000, "the pages of a registry's list of repositories, tags or referrers";
-    RunBytes "run-bytes" = 160 * MIB, "the results and `--with` archives that a run holds in memory";
+    RunBytes "run-bytes" = 128 * MIB, "the results and `--with` archives that a run holds in memory";
 }
 
 /// The value of every [`Limit`]. The defaults lie well above real use.

@@ -84,7 +84,7 @@ impl Access {
                 .collect();
             let (challenge, answer) = (
                 Challenge::parse(&offers.join(", ")).filter(|_| response.status() == 401),
-                describe(response),
+                describe(response).to_string(),
             );
             let challenge = challenge.ok_or_else(|| self.refused(&answer))?;
             let mut current = lock(&self.authorization);
@@ -178,8 +178,12 @@ impl Access {
     ) -> Result<Attempt, Finding> {
         let judge = |authorization: String| {
             Ok::<_, Finding>(match send(&authorization)? {
-                response if response.status() == 401 => Attempt::Wrong(describe(response)),
-                response if response.status() == 403 => Attempt::Denied(describe(response)),
+                response if response.status() == 401 => {
+                    Attempt::Wrong(describe(response).to_string())
+                }
+                response if response.status() == 403 => {
+                    Attempt::Denied(describe(response).to_string())
+                }
                 response => Attempt::Served(response.into(), authorization),
             })
         };
@@ -255,8 +259,8 @@ impl Access {
         )?;
         match response.status() {
             200 => {}
-            401 => return Ok(Err(Attempt::Wrong(describe(response)))),
-            400..=403 => return Ok(Err(Attempt::Denied(describe(response)))),
+            401 => return Ok(Err(Attempt::Wrong(describe(response).to_string()))),
+            400..=403 => return Ok(Err(Attempt::Denied(describe(response).to_string()))),
             _ => {
                 return Err(unreachable(format!(
                     "the login service answers {}",

@@ -81,20 +81,19 @@ impl Host {
     /// What a 404 means. A web server on the wrong port gives it for everything, which says nothing about an image.
     pub(crate) fn explain_absence(&self, response: Response) -> Result<String, Finding> {
         let (is_from_origin, answer) = (response.is_from_origin, describe(response));
-        let ask = || match self.send("", &Request::default())? {
-            ping if matches!(ping.status(), 200 | 401) => Ok(()),
+        let ask = || match describe(self.send("", &Request::default())?) {
+            ping if matches!(ping.status.as_u16(), 200 | 401) || ping.code.is_some() => Ok(()),
             ping => Err(self.give_up(
                 unreachable(format!(
-                    "this is a web server and no registry, as /v2/ answers {}",
-                    describe(ping)
+                    "this is a web server and no registry, as /v2/ answers {ping}"
                 ))
                 .with_help("Check the host name and the port."),
             )),
         };
-        if is_from_origin && !answer.ends_with(')') {
+        if is_from_origin && answer.code.is_none() {
             self.is_registry.get_or_init(ask).clone()?;
         }
-        Ok(answer)
+        Ok(answer.to_string())
     }
 
     /// Whether OpenShift's extension for signatures is offered, which only the answer to `/v2/` need say.
@@ -251,15 +250,29 @@ pub(crate) fn unreachable(why: impl std::fmt::Display) -> Finding {
 }
 
 /// The status with the registry's error code. Free text is left out, since it could repeat a secret.
-pub(crate) fn describe(response: Response) -> String {
-    let status = response.inner.status();
-    let body = response.json().unwrap_or_default();
-    let code = body.pointer("/errors/0/code").and_then(|code| code.as_str());
-    match code.filter(|code| {
-        code.len() <= 32 && code.bytes().all(|b| b.is_ascii_uppercase() || b == b'_')
-    }) {
-        Some(code) => format!("{status} ({code})"),
-        None => status.to_string(),
+pub(crate) struct Answer {
+    status: ureq::http::StatusCode,
+    code: Option<String>,
+}
+
+pub(crate) fn describe(response: Response) -> Answer {
+    let (status, body) = (response.inner.status(), response.json().unwrap_or_default());
+    let is_code =
+        |code: &&str| code.len() <= 32 && code.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
+    Answer {
+        status,
+        code: body
+            .pointer("/errors/0/code")
+            .and_then(|code| code.as_str())
+            .filter(is_code)
+            .map(str::to_owned),
+    }
+}
+
+impl std::fmt::Display for Answer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}", self.status)?;
+        self.code.iter().try_for_each(|code| write!(f, " ({code})"))
     }
 }
 

@@ -199,13 +199,13 @@ impl TargetReport {
     #[doc(hidden)]
     pub fn kept_bytes(&self) -> u64 {
         let claim = |claim: &Claim| {
-            350 + claim.subject().len()
+            300 + claim.subject().len()
                 + claim.reason().map_or(0, str::len)
                 + claim.source().map_or(0, str::len)
         };
         let names = |names: &[String]| names.iter().map(|name| 64 + name.len()).sum::<usize>();
         let finding = |finding: &Finding| {
-            1500 + finding.message().len()
+            2500 + finding.message().len()
                 + finding.subject().map_or(0, str::len)
                 + names(finding.items())
         };
@@ -289,7 +289,11 @@ impl TargetReport {
     /// Takes over the claims, findings and uncovered files of a report on a part of the target.
     #[doc(hidden)]
     pub fn absorb(&mut self, part: Self) {
-        self.claims.extend(part.claims);
+        if self.claims.is_empty() {
+            self.claims = part.claims
+        } else {
+            self.claims.extend(part.claims)
+        }
         self.signatures.extend(part.signatures);
         part.contents
             .into_iter()

@@ -122,6 +122,7 @@ mod tests {
         });
         assert!(has_waited && second.exceeds);
         drop(second);
-        assert_eq!((lock(&pool.state).free, lock(&pool.state).is_exceeded), (4, false));
+        let state = lock(&pool.state);
+        assert_eq!((state.free, state.is_exceeded), (4, false));
     }
 }

@@ -13,7 +13,7 @@ use digestry_source::{Disk, Plan, Reach, Resolved, Scan, clean_path};
 use crate::{
     List,
     list::Entry,
-    locate::{Likeness, Located, is_absent, locate},
+    locate::{Likeness, Located, absent, is_absent, locate},
 };
 
 /// The choices that concern lists.
@@ -121,7 +121,7 @@ pub fn check(
 fn file_of(located: &Located) -> Option<&Resolved> {
     match located {
         Located::Exactly(file) | Located::StandIn(file, _) => Some(file),
-        Located::Nowhere(_) => None,
+        Located::Absent | Located::Nowhere(_) => None,
     }
 }
 
@@ -162,11 +162,7 @@ fn choose_stand_ins(list: &List, own_path: &Path, located: &mut [Located], disk:
         if let Located::StandIn(file, _) = found
             && chosen.get(name_of(file)).is_none_or(|(name, _)| *name != entry.name)
         {
-            *found = Located::Nowhere(
-                clean_path(&entry.name)
-                    .err()
-                    .unwrap_or_else(|| Finding::new(Code::ContentMissing, "the file is absent")),
-            );
+            *found = clean_path(&entry.name).err().map_or(Located::Absent, Located::Nowhere);
         }
     }
 }
@@ -189,7 +185,8 @@ fn settle(
     let path = clean.map(|name| folder.join(name));
     let file = match located {
         Located::Exactly(file) | Located::StandIn(file, _) => file,
-        Located::Nowhere(why) => {
+        nowhere => {
+            let why = if let Located::Nowhere(why) = nowhere { why } else { absent() };
             let claim = entry.digests.iter().take(1).fold(claim, Claim::expecting);
             match settings.ignore_missing && is_absent(&why) {
                 true => report.skip(claim, "absent, and left out by --ignore-missing"),

@@ -11,6 +11,8 @@ pub(crate) enum Located {
     Exactly(Resolved),
     /// The name leads nowhere, and this file may stand in for it.
     StandIn(Resolved, Likeness),
+    /// Apart from `Nowhere`, because a finding for each of 250,000 entries would take much memory.
+    Absent,
     Nowhere(Finding),
 }
 
@@ -33,9 +35,9 @@ pub(crate) fn locate(name: &str, folder: &Path, disk: &Disk, reach: Reach) -> Lo
         let trimmed = name.trim_end_matches([' ', '\t', '\r']).replace('\\', "/");
         [trimmed.nfc().collect(), trimmed.nfd().collect(), trimmed]
     };
-    for (name, likeness) in [(name, Likeness::Spelling), (last_component(name), Likeness::BaseName)]
+    for (part, likeness) in [(name, Likeness::Spelling), (last_component(name), Likeness::BaseName)]
     {
-        for spelling in spellings(name) {
+        for spelling in spellings(part).into_iter().filter(|spelling| spelling != name) {
             match resolve(&spelling) {
                 Ok(file) => return Located::StandIn(file, likeness),
                 Err(why) if why.code().is_inconclusive() => return Located::Nowhere(why),
@@ -43,7 +45,11 @@ pub(crate) fn locate(name: &str, folder: &Path, disk: &Disk, reach: Reach) -> Lo
             }
         }
     }
-    Located::Nowhere(why_not)
+    if why_not.code() == Code::ContentMissing { Located::Absent } else { Located::Nowhere(why_not) }
+}
+
+pub(crate) fn absent() -> Finding {
+    Finding::new(Code::ContentMissing, "the file is absent")
 }
 
 /// A path that leads out of the folder is never read, so its file counts as absent too.

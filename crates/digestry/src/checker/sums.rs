@@ -101,8 +101,10 @@ fn settle_lists(links: &mut Links<'_>) {
     let mut lists: Vec<_> =
         links.targets.iter_mut().filter(|target| target.detail.is::<Unsettled>()).collect();
     lists.iter_mut().for_each(|list| list.covers = Vec::new());
-    let weigh = |settled: &Result<(TargetReport, _), _>| {
-        settled.as_ref().map_or(0, |(report, _)| report.kept_bytes())
+    let weigh = |settled: &Result<(TargetReport, Vec<_>), _>| {
+        settled
+            .as_ref()
+            .map_or(0, |(report, covers)| report.kept_bytes() + Cover::BYTES * covers.len() as u64)
     };
     let settled =
         run.budget.map(run.context(), &lists, |_| 0, weigh, |list| settle(&list.place, run));
@@ -131,7 +133,7 @@ fn settle(place: &Place, run: &Run<'_>) -> Result<(TargetReport, Vec<Cover>), Fi
         // A name that leads to no file covers nothing, unless it has its own finding as a link or pipe.
         Cover {
             file,
-            names: links.unwrap_or_else(|| Vec::from_iter(named.path)),
+            names: links.or(named.path.map(|path| vec![path])).unwrap_or_default(),
             is_proven: named.is_proven,
         }
     };

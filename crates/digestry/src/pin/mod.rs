@@ -59,7 +59,7 @@ impl Pinned {
     pub fn write(&self) -> Result<(), Error> {
         let file = self.file.as_deref().ok_or_else(|| {
             Error::new(
-                "--write needs a bundle.json or a folder, and not an archive or standard input",
+                "--write needs a bundle.json or a folder, and not an archive or standard input. To pin an archive, unpack it first",
             )
         })?;
         crate::save::save([(file, self.bytes())])

@@ -70,6 +70,11 @@ pub(crate) struct Cover {
     pub(crate) is_proven: bool,
 }
 
+impl Cover {
+    /// About how much memory one takes.
+    pub(crate) const BYTES: u64 = 250;
+}
+
 pub(crate) struct TopImage {
     pub(crate) digest: Digest,
     /// The manifests below it, for which whatever vouches for the image vouches too.
@@ -154,7 +159,9 @@ impl Target {
 
     /// About how much memory the run keeps for the target.
     pub(crate) fn kept_bytes(&self) -> u64 {
-        self.report.kept_bytes() + 350 * self.covers.len() as u64 + 100 * self.pins.len() as u64
+        self.report.kept_bytes()
+            + Cover::BYTES * self.covers.len() as u64
+            + 100 * self.pins.len() as u64
     }
 
     pub(crate) fn files(&self) -> &[PathBuf] {

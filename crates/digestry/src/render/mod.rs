@@ -78,7 +78,12 @@ pub(crate) fn is_report(start: &str, end: &str) -> bool {
         && start.contains("\"name\": \"digestry\"")
         && start.contains("\"verdict\": ")
         && start.contains("\"tool\": {");
+    // The first release wrote SARIF with its keys sorted.
+    let is_sorted_sarif = start.contains("sarif-2.1.0.json")
+        && end.contains("\"defaultConfiguration\"")
+        && start.contains("\"verdict\": ");
     start.starts_with(text::STAMP)
+        || is_sorted_sarif
         || start.starts_with(lists::UNFINISHED)
         || start.starts_with("<!DOCTYPE html>")
             && start.contains("name=\"generator\" content=\"digestry")

@@ -9,6 +9,7 @@ use std::{
 use digestry_digest::Algorithm;
 
 use digestry_report::{Code, Finding, Severity, TargetReport};
+use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::{
@@ -17,30 +18,61 @@ use super::{
 };
 use crate::Report;
 
+/// The order of the fields matters: `is_report` knows an earlier report by its start.
+#[derive(Serialize)]
+struct Log<'a> {
+    #[serde(rename = "$schema")]
+    schema: &'static str,
+    version: &'static str,
+    runs: [Run<'a>; 1],
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Run<'a> {
+    properties: Value,
+    tool: Value,
+    invocations: Value,
+    column_kind: &'static str,
+    results: Results<'a>,
+}
+
+/// Each result is made when it is written, since it takes ten times the memory of its finding.
+struct Results<'a>(&'a Report, &'a [Code]);
+
+impl Serialize for Results<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut seen = HashMap::new();
+        serializer.collect_seq(
+            findings(self.0).map(|(target, finding)| result(target, finding, self.1, &mut seen)),
+        )
+    }
+}
+
+fn findings(report: &Report) -> impl Iterator<Item = (&TargetReport, &Finding)> {
+    report
+        .targets()
+        .iter()
+        .flat_map(|target| target.findings().iter().map(move |finding| (target, finding)))
+}
+
 pub(super) fn render(report: &Report) -> String {
-    let findings = || {
-        report
-            .targets()
-            .iter()
-            .flat_map(|target| target.findings().iter().map(move |finding| (target, finding)))
+    let codes =
+        Vec::from_iter(BTreeSet::from_iter(findings(report).map(|(_, finding)| finding.code())));
+    let rules = Vec::from_iter(codes.iter().copied().map(rule));
+    let run = Run {
+        properties: json!({"verdict": report.verdict()}),
+        tool: json!({"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": rules}}),
+        // GitHub rejects the upload of a run that was not successful, so an inconclusive one must not say so.
+        invocations: json!([{"executionSuccessful": !report.is_interrupted(), "startTimeUtc": report.started.to_string()}]),
+        column_kind: "unicodeCodePoints",
+        results: Results(report, &codes),
     };
-    let codes = Vec::from_iter(BTreeSet::from_iter(findings().map(|(_, finding)| finding.code())));
-    let mut seen = HashMap::new();
-    let results: Vec<_> =
-        findings().map(|(target, finding)| result(target, finding, &codes, &mut seen)).collect();
-    // GitHub rejects the upload of a run that was not successful, so an inconclusive one must not say so.
-    let is_complete = !report.is_interrupted();
-    super::json::pretty(&json!({
-        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
-        "version": "2.1.0",
-        "runs": [{
-            "tool": {"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": Vec::from_iter(codes.iter().copied().map(rule))}},
-            "invocations": [{"executionSuccessful": is_complete, "startTimeUtc": report.started.to_string()}],
-            "columnKind": "unicodeCodePoints",
-            "results": results,
-            "properties": {"verdict": report.verdict()},
-        }],
-    }))
+    super::json::pretty(&Log {
+        schema: "https://json.schemastore.org/sarif-2.1.0.json",
+        version: "2.1.0",
+        runs: [run],
+    })
 }
 
 fn rule(code: Code) -> Value {

@@ -115,7 +115,7 @@ fn in_a_folder_no_link_is_followed_out_and_no_pipe_blocks() {
         sandbox.shell(&format!("{setup}; digestry check --format json {target}")).report()
     };
 
-    check(&moved_out(&layer), "image").fails(&["not-a-file: app:1.2 > linux/amd64 > layer 1"]);
+    check(&moved_out(&layer), "image").stopped_by("unreadable", "leads out");
     check(&format!("rm outside; {}", moved_out("case/inventory/hello/files")), "case").is("fail");
     check("rm case/README.md; mkfifo case/README.md", "case").is("fail").finding("not-a-file");
     check(

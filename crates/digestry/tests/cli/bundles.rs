@@ -23,7 +23,7 @@ fn a_sound_bundle_shows_the_digest_to_sign() {
     assert_eq!(checked.claim(INSTALLER)["status"], "unchecked");
     assert_eq!(
         checked.target()["digests"],
-        json!({"file": sha256(&text), "jcs": sha256(&text), "olpc": sha256(&text)})
+        json!({"file": sha256(&text), "jcs": sha256(&text), "olpc": sha256(&text), "cnab_go": sha256(&text)})
     );
 }
 
@@ -231,7 +231,9 @@ fn a_thick_bundle_must_hold_all_of_every_image() {
     check(image::simple().0).is("fail").finding("content-missing");
     let lost = Files::one("bundle.json", bundle::sound().to_string())
         .with("relocation-mapping.json", "{}");
-    check_each_way(&lost, "").fails(&["content-missing: registry.example/hello:1.0.0"]);
+    check_file("b.tgz", lost.tgz(), "").fails(&["content-missing: registry.example/hello:1.0.0"]);
+    // As a folder, these two files are Porter's cache of a thin bundle.
+    Sandbox::new(&lost).check(".").passes();
 }
 
 #[test]

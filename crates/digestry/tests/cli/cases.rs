@@ -59,7 +59,7 @@ fn comments_and_layout_in_the_documents_change_nothing() {
 #[test]
 fn an_added_document_or_a_link_in_its_place_fails() {
     check_each_way(&case::sound().with("inventory/more/actions.yaml", "actions: {}\n"), "")
-        .fails(&["digest-mismatch: flattened CASE"]);
+        .fails(&["digest-mismatch: case.yaml and the other YAML documents"]);
     let linked = case::sound()
         .with("hidden.txt", "resourceGroups: {}\n")
         .entries()

@@ -139,7 +139,7 @@ fn diff_ids_must_be_right_and_as_many_as_the_layers() {
     check(&with(|ids| _ = ids.pop())).fails(&["diff-id-count: app:1.2 > linux/arm64 > config"]);
     check(&with(|ids| ids[0] = "sha256:short".into()))
         .fails(&["digest-malformed: app:1.2 > linux/arm64 > layer 1 > diff ID"]);
-    check(&Sample::changing("arm64 config", |config| config["rootfs"] = Value::Null).files)
+    check(&Sample::changing("arm64 config", |config| config["rootfs"] = json!({})).files)
         .fails(&["diff-id-count: app:1.2 > linux/arm64 > config"]);
 }
 

@@ -216,6 +216,6 @@ fn documents_that_are_each_just_under_the_limits_are_not_parsed_at_once() {
     let sandbox = Sandbox::new(
         &(0..6).fold(Files::default(), |files, n| files.with(&format!("{n}/bundle.json"), &heavy)),
     );
-    let cap = if cfg!(target_os = "linux") { "ulimit -d 524288;" } else { "" };
-    sandbox.shell(&format!("{cap} digestry check . --format json --jobs 6")).report().passes();
+    let cap = if cfg!(target_os = "linux") { "ulimit -v 524288;" } else { "" };
+    sandbox.shell(&format!("{cap} digestry check . --format json --jobs 4")).report().passes();
 }

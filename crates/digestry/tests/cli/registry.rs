@@ -215,7 +215,7 @@ fn too_many_requests_is_waited_out_a_few_times() {
     busy(2).0.passes();
     let (checked, requests) = busy(100);
     checked.stopped_by("registry-unreachable", "429");
-    assert_eq!(requests.len(), 4);
+    assert_eq!(requests.len(), 6);
 }
 
 #[test]

@@ -52,15 +52,15 @@ fn a_signed_list_vouches_for_a_bundle_and_the_bundle_for_its_image() {
     let listed = Files::one("bundle.json", bundle::sound().to_string());
     let files = listed
         .clone()
-        .with_sums()
-        .with("SHA256SUMS.sig", PUBLISHER.raw(listed.sums()))
+        .with("checksums.txt", listed.sums())
+        .with("checksums.txt.sig", PUBLISHER.raw(listed.sums()))
         .and(image::simple().0.below("image"));
     check(files.clone(), "d --require coverage").passes();
-    check(files.clone().without("SHA256SUMS.sig"), "d").is("fail");
+    check(files.clone().without("checksums.txt.sig"), "d").is("fail");
     check(files.clone().and(image::Sample::sound().files.below("other")), "d")
         .fails(&["signature-missing: app:1.2"]);
     let loose =
-        files.with("run.sh", "evil").with("checksums.txt", Files::one("run.sh", "evil").sums());
+        files.with("run.sh", "evil").with("run.sh.sha256", Files::one("run.sh", "evil").sums());
     check(loose.clone(), "d").passes().warns(&["not-vouched"]);
     check(loose, "d --require coverage").is("inconclusive");
 }

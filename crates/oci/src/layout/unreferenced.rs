@@ -9,7 +9,7 @@ use digestry_source::{EntryKind, Tree};
 use super::{
     LinkNames,
     saved::Saved,
-    store::{Blobs, digest_of_path},
+    store::{Blobs, digest_of_path, readable},
 };
 use crate::{Graph, Scope};
 
@@ -95,8 +95,11 @@ fn check_strays(
     let expected: Vec<_> =
         strays.iter().map(|(_, _, digest)| Expected::from(digest.clone())).collect();
     tree.prepare(strays.iter().map(|(_, path, _)| path.as_str()).zip(&expected));
-    let settle = |((name, path, _), expected): (&(&str, String, Digest), _)| {
-        tree.settle(path, claim(name), expected, report, |f| f)
+    let settle = |((name, path, _), expected): (&(&str, String, Digest), &Expected)| match readable(
+        tree, name,
+    ) {
+        Ok(_) => tree.settle(path, claim(name), expected, report, |f| f),
+        Err(why) => report.reject(claim(name).expecting(expected), why),
     };
     let sound = strays
         .iter()

@@ -172,7 +172,7 @@ impl<'a> Judge<'a> {
         match self.walk.absence {
             Absence::MayBeSparse => is_missing,
             Absence::MayBePartial => {
-                is_missing || has_its_size && self.loaded.lacks_config(entry.digest())
+                is_missing || has_its_size && self.loaded.unpulled.contains(entry.digest())
             }
             Absence::Fails | Absence::OutOfReach => false,
         }

@@ -12,7 +12,7 @@ use digestry_digest::{Digest, Limit, LimitExceeded};
 use digestry_source::{Plan, Scan};
 
 use super::{
-    Start, Walk,
+    Absence, Start, Walk,
     fetch::{Fetched, Parsed},
 };
 use crate::{
@@ -30,6 +30,8 @@ pub(super) struct Loaded {
     pub(super) blobs: HashMap<Digest, Fetched<Arc<Scan>>>,
     /// The layers that are only looked for, at `--level present`.
     pub(super) sizes: HashMap<Digest, Result<u64, digestry_report::Finding>>,
+    /// The manifests that the store holds without any content of their own.
+    pub(super) unpulled: HashSet<Digest>,
 }
 
 impl Loaded {
@@ -38,16 +40,8 @@ impl Loaded {
         self.blobs.get(blob)?.as_ref().ok()?.journal.as_deref()
     }
 
-    /// Whether a manifest was read, and the store lacks its config.
-    pub(super) fn lacks_config(&self, manifest: &Digest) -> bool {
-        let body = self.nodes.get(manifest).and_then(|parsed| parsed.body.as_ref());
-        let Some(Ok(Some(Node {
-            children: Children::Manifest { config: Some(Ok(config)), .. },
-            ..
-        }))) = body
-        else {
-            return false;
-        };
+    fn lacks_config(&self, config: Option<&Slot>) -> bool {
+        let Some(Ok(config)) = config else { return false };
         let as_config =
             self.configs.get(config.digest()).and_then(|parsed| parsed.measured.as_ref().err());
         as_config
@@ -89,6 +83,9 @@ pub(super) fn load(walk: &Walk<'_>, start: &Start<'_>) -> Result<Loaded, LimitEx
     loader.blobs();
     if walk.scope.level == Level::Present {
         loader.sizes();
+    }
+    if walk.absence == Absence::MayBePartial {
+        loader.find_unpulled();
     }
     Ok(loader.loaded)
 }
@@ -184,12 +181,16 @@ impl Loader<'_> {
     }
 
     fn manifests(&self) -> impl Iterator<Item = (Option<&Slot>, &[Slot])> {
-        self.order.iter().filter_map(|digest| match &self.loaded.nodes.get(digest)?.body {
+        self.order.iter().filter_map(|digest| self.manifest(digest))
+    }
+
+    fn manifest(&self, digest: &Digest) -> Option<(Option<&Slot>, &[Slot])> {
+        match &self.loaded.nodes.get(digest)?.body {
             Some(Ok(Some(Node { children: Children::Manifest { config, layers }, .. }))) => {
                 Some((config.as_ref(), layers.as_slice()))
             }
             _ => None,
-        })
+        }
     }
 
     fn configs(&mut self) -> Result<(), LimitExceeded> {
@@ -208,6 +209,30 @@ impl Loader<'_> {
         });
         self.loaded.configs = parsed.into_iter().collect::<Result<_, _>>()?;
         Ok(())
+    }
+
+    /// A manifest that lacks its config and has a layer that no other image uses was pulled, and then damaged.
+    fn find_unpulled(&mut self) {
+        let lacks_config = |config| self.loaded.lacks_config(config);
+        if !self.manifests().any(|(config, _)| lacks_config(config)) {
+            return;
+        }
+        let of_others: HashSet<_> = self
+            .manifests()
+            .filter(|(config, _)| !lacks_config(*config))
+            .flat_map(|(_, layers)| layers)
+            .flatten()
+            .map(Descriptor::digest)
+            .collect();
+        let is_own = |layer: &Descriptor| {
+            !of_others.contains(layer.digest()) && self.walk.store.size(&layer.expected).is_ok()
+        };
+        let is_unpulled = |digest: &&Digest| {
+            self.manifest(digest).is_some_and(|(config, layers)| {
+                lacks_config(config) && !layers.iter().flatten().any(is_own)
+            })
+        };
+        self.loaded.unpulled = self.order.iter().filter(is_unpulled).cloned().collect();
     }
 
     fn sizes(&mut self) {

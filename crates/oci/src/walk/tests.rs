@@ -68,7 +68,7 @@ fn what_an_absent_part_means_depends_on_the_store() {
         ("arm64", Absence::Fails, vec!["content-missing app > linux/arm64"]),
         ("arm64", Absence::MayBeSparse, vec!["sparse-index app"]),
         ("arm64 config", Absence::MayBeSparse, vec!["content-missing app > linux/arm64 > config"]),
-        ("arm64 config", Absence::MayBePartial, vec!["sparse-index app"]),
+        ("arm64 config", Absence::MayBePartial, vec!["content-missing app > linux/arm64 > config"]),
         (
             "arm64 layer 2",
             Absence::MayBePartial,
@@ -91,4 +91,12 @@ fn nothing_below_a_damaged_manifest_is_read() {
         walk(sample.files.clone().flip(&sample.path("arm64")), Absence::MayBePartial, Level::Full);
     assert_eq!(findings, ["digest-mismatch app > linux/arm64"]);
     assert!(!read.iter().any(|digest| digest == sample.digest("arm64 config")));
+}
+
+#[test]
+fn a_platform_that_was_never_pulled_may_have_only_its_manifest() {
+    let sample = Sample::sound();
+    let parts = sample.parts.keys().filter(|part| part.starts_with("arm64 "));
+    let files = parts.fold(sample.files.clone(), |files, part| files.without(&sample.path(part)));
+    assert_eq!(walk(files, Absence::MayBePartial, Level::Full).0, ["sparse-index app"]);
 }

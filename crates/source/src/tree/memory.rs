@@ -1,5 +1,7 @@
 //! Estimates of the memory that a tree takes, and that checking it will take.
 
+use std::io::Read;
+
 use super::Tree;
 use crate::{
     EntryKind,
@@ -11,6 +13,9 @@ use crate::{
 /// A claim, and what a checker keeps to settle it.
 const CLAIM_BYTES: u64 = 1500;
 
+/// A folder with more files keeps all cores busy by itself, so it loses nothing by being taken for a large one.
+const MOST_FILES_TO_PEEK_AT: usize = 500;
+
 #[doc(hidden)]
 impl Tree {
     /// The memory of the entries and of the documents that are held.
@@ -21,8 +26,10 @@ impl Tree {
         self.contents.pass.entries.iter().map(own).sum()
     }
 
-    /// The memory that a check may take. Blobs are left out, because each waits for its own turn when it is parsed.
+    /// The memory that a check may take. A blob waits for its own turn when it is parsed, so only its descriptors count.
     pub fn working_bytes(&self) -> u64 {
+        let is_large_folder =
+            !self.is_archive() && self.entries().nth(MOST_FILES_TO_PEEK_AT).is_some();
         let parsed = |(name, kind): (&str, &EntryKind)| match kind {
             EntryKind::File(size) if !is_payload(name) && name.ends_with(".json") => {
                 parsed_bytes(*size)
@@ -35,11 +42,27 @@ impl Tree {
                         .is_some_and(|text| has_anchor(&text) && text.contains(&b'*'));
                 parsed_bytes(if has_aliases { 16 << 20 } else { *size })
             }
+            EntryKind::File(size @ 0x4_0000..=0x100_0000)
+                if !is_payload(name) && (is_large_folder || self.starts_as_json(name)) =>
+            {
+                size * 12
+            }
             _ => 0,
         };
         self.entries()
             .map(|entry| parsed(entry).saturating_add(CLAIM_BYTES))
             .fold(self.kept_bytes(), u64::saturating_add)
+    }
+
+    fn starts_as_json(&self, name: &str) -> bool {
+        let mut first = [0];
+        match self.is_archive() {
+            true => self.read_if_at_hand(name).is_some_and(|bytes| bytes.starts_with(b"{")),
+            false => {
+                self.open(name).is_ok_and(|file| file.section(0..1).read_exact(&mut first).is_ok())
+                    && first == *b"{"
+            }
+        }
     }
 }
 
