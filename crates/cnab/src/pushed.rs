@@ -282,7 +282,7 @@ mod tests {
         let pushed = Pushed::of(&bundle).unwrap();
         let expected = json!({"schemaVersion": "", "name": "a", "version": "", "description": "", "invocationImages": [{"image": "i", "imageType": ""}],
             "custom": {"x": null}, "definitions": {"list": {"type": "array", "minItems": 0, "not": {}}}});
-        assert_eq!(pushed.value, expected);
+        assert_eq!(serde_json::to_value(pushed.value).unwrap(), expected);
         assert_eq!(pushed.lost, ["definitions.list.maxItems"]);
         assert!(Pushed::of(&json!({"images": []})).is_none());
     }

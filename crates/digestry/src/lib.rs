@@ -58,6 +58,9 @@ pub use digestry_source::Progress;
 pub use digests::{canonical, hash_file};
 pub use error::Error;
 pub use options::Options;
+#[cfg(all(fuzzing, feature = "registry"))]
+#[doc(hidden)]
+pub use outside::{fuzz_journal, fuzz_map};
 pub use pin::{Pin, Pinned, pin};
 pub use render::Format;
 pub use report::{NotPassed, Report};

@@ -22,7 +22,7 @@ pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<E
     let by_tag =
         |tag: &str| if_present(repository.by_tag(tag).map(|served| served.content().clone()));
     let mut referrers = Vec::new();
-    let has_api = listing::pages(
+    listing::pages(
         access,
         &format!("referrers/{image}"),
         "application/vnd.oci.image.index.v1+json",
@@ -31,7 +31,8 @@ pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<E
             Ok(limits.check(Limit::Signatures, referrers.len() as u64)?)
         },
     )?;
-    if !has_api {
+    // A registry that gained the API later still has its earlier referrers under the tag.
+    if referrers.is_empty() {
         referrers = by_tag(&tag)?.map(|index| index_entries(&index, limits)).unwrap_or_default();
         limits.check(Limit::Signatures, referrers.len() as u64)?;
     }

@@ -84,7 +84,18 @@ impl Policy {
             if !gaps.is_empty() {
                 let unproven = count(gaps.len(), "item");
                 let message = format!("--require {requirement} is not met: {unproven} unproven");
-                report.add(Finding::new(Code::RequirementUnmet, message).listing(gaps));
+                let help = match requirement {
+                    Requirement::Coverage => {
+                        "Have the publisher put these files in a list of sums, which with --key must be signed. To accept a file unproven, leave it out with --exclude."
+                    }
+                    Requirement::Signatures => {
+                        "Copy the images again together with their signatures, and pass the key that signed them with --key."
+                    }
+                    _ => Code::RequirementUnmet.remedy(),
+                };
+                report.add(
+                    Finding::new(Code::RequirementUnmet, message).with_help(help).listing(gaps),
+                );
             }
         }
         for finding in &mut report.findings {

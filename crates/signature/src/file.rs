@@ -45,11 +45,11 @@ impl Verifier<'_> {
             Some(raw) => Judged::by("cosign", |judged| self.raw(&raw, content, judged)),
             None => Judged::by("raw", |judged| self.raw(bytes, content, judged)),
         };
-        let is_message = simple::may_be_file(bytes)
-            && (bytes.starts_with(b"\0")
-                || openpgp::is_packets(bytes, self)
-                || openpgp::message(bytes, self)
-                    .map_or_else(|why| why.code().is_inconclusive(), |_| true));
+        let is_message = openpgp::is_packets(bytes, self)
+            || simple::may_be_file(bytes)
+                && (bytes.starts_with(b"\0")
+                    || openpgp::message(bytes, self)
+                        .map_or_else(|why| why.code().is_inconclusive(), |_| true));
         if raw.outcome.is_err() && is_message {
             self.simple_file(bytes, content)
         } else {

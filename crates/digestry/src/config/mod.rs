@@ -58,7 +58,7 @@ const KEYS: &[(&str, Setter)] = &[
             }))
         }),
     ),
-    ("kind", One(|options, text, _| Ok(options.kind(choose(KINDS, text)?)))),
+    ("kind", One(|options, text, _| Ok(options.kind(choose(&KINDS, text)?)))),
     ("level", One(|options, text, _| Ok(options.level(choose(LEVELS, text)?)))),
     (
         "limit",

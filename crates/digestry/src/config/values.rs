@@ -1,6 +1,6 @@
 //! The values that flags and configuration keys take.
 
-use std::{path::PathBuf, time::Duration};
+use std::{collections::BTreeSet, path::PathBuf, sync::LazyLock, time::Duration};
 
 use digestry_digest::{Algorithm, Digest, ParseError};
 
@@ -15,14 +15,11 @@ pub(crate) const FORMATS: &[(&str, Format)] = &[
 ];
 /// What only `--output` can write.
 const LISTS: &[(&str, Format)] = &[("repair", Format::Repair), ("waivers", Format::Waivers)];
-pub(crate) const KINDS: &[(&str, Kind)] = &[
-    ("cnab", Kind::Cnab),
-    ("case", Kind::Case),
-    ("oci", Kind::Oci),
-    ("sums", Kind::Sums),
-    ("store", Kind::Store),
-    ("file", Kind::File),
-];
+/// The kinds that a checker has, each once.
+pub(crate) static KINDS: LazyLock<Vec<(&str, Kind)>> = LazyLock::new(|| {
+    let kinds = BTreeSet::from_iter(crate::checker::ALL.iter().map(|checker| checker.kind()));
+    kinds.into_iter().map(|kind| (kind.name(), kind)).collect()
+});
 pub(crate) const LEVELS: &[(&str, Level)] = &[
     ("full", Level::Full),
     ("blobs", Level::Blobs),

@@ -27,6 +27,8 @@ pub(crate) use self::{
     maps::copied_images,
     remote::Remote,
 };
+#[cfg(all(fuzzing, feature = "registry"))]
+pub use self::{remote::fuzz_journal, routes::fuzz_map};
 use crate::{Error, Options};
 
 pub(crate) struct Sources {

@@ -325,6 +325,30 @@ fn copy_line(source: &Reference, mirror: &Reference, digest: Option<&Digest>) ->
     )
 }
 
+/// Reads any bytes as a map, and routes each of its own sources through it twice over. No name can change a URL.
+#[cfg(all(fuzzing, feature = "registry"))]
+pub fn fuzz_map(bytes: &[u8]) {
+    let read = || {
+        Map::read("map", bytes, &Default::default())
+            .map(|map| Given::new(String::new(), Role::MirrorMap, map))
+    };
+    let Ok(routes) = [read(), read()].into_iter().collect::<Result<_, _>>().map(Routes) else {
+        return;
+    };
+    for Given { map, .. } in routes.0.iter().take(1) {
+        let below_rules = map
+            .rules
+            .iter()
+            .filter_map(|rule| format!("{}/app:1", rule.source.replace('*', "any")).parse().ok());
+        for name in map.lines.iter().map(|line| line.source.clone()).chain(below_rules).take(8) {
+            for route in routes.route(&name, name.digest()) {
+                assert_eq!(route.place.to_string().parse().as_ref(), Ok(&route.place));
+                assert!(route.last_line().is_some_and(|line| !line.contains(['\n', '#'])));
+            }
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use digestry_digest::Algorithm;

@@ -109,8 +109,8 @@ fn halves(target: &TargetReport) -> (String, String) {
         Kind::Sums => Some("checksums"),
         Kind::Collection if target.name().is_none() => Some("folder"),
         Kind::Store => Some("store of images"),
-        Kind::File => Some("file"),
-        _ => None,
+        Kind::Collection | Kind::Unknown => None,
+        other => Some(other.name()),
     };
     let signature = signature(target).map(|signature| format!(", {signature}")).unwrap_or_default();
     let what =
@@ -153,7 +153,11 @@ fn advice(target: &TargetReport) -> String {
 
 fn signature(target: &TargetReport) -> Option<String> {
     let is_unsigned = target.has(Code::SignatureMissing)
-        || target.claims().iter().all(|claim| claim.kind() != ClaimKind::Signature);
+        || target.claims().iter().all(|claim| claim.subject() != "signature.yaml");
+    let is_vouched = target
+        .claims()
+        .iter()
+        .any(|claim| claim.kind() == ClaimKind::Signature && claim.status() == Status::Verified);
     let signed = match target.signer() {
         // An archive that breaks off may have lost its signature.
         _ if target.kind() != Kind::Case
@@ -161,6 +165,7 @@ fn signature(target: &TargetReport) -> Option<String> {
         {
             return None;
         }
+        None if is_unsigned && is_vouched => return Some("vouched for".into()),
         None => return Some(if is_unsigned { "unsigned" } else { "signature not valid" }.into()),
         Some(signer) => {
             let short = signer.key().as_str().get(..19).unwrap_or_default();
@@ -192,10 +197,10 @@ pub(super) fn table(page: &mut Page, targets: &[&TargetReport]) {
             }
         }
         (None, Some(word)) => {
-            if word == "unsigned" {
-                "none"
-            } else {
+            if word == "signature not valid" {
                 "bad"
+            } else {
+                "none"
             }
         }
     };

@@ -10,7 +10,7 @@ use crate::{Report, report::Ledger};
 /// `dist: every file is accounted for: 3 covered by a digest, 1 side file.`
 pub(super) fn ledger(ledger: &Ledger) -> String {
     let states = [
-        (ledger.target, "in targets"),
+        (ledger.target, if ledger.target == 1 { "in a target" } else { "in targets" }),
         (ledger.covered, "covered by a digest"),
         (ledger.side_file, "listing or signing others"),
         (ledger.excluded, "excluded"),

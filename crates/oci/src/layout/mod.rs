@@ -141,9 +141,20 @@ fn check_views(
 ) -> (Graph, Saved) {
     let tree = &blobs.tree;
     let has_listing = tree.kind("manifest.json").is_some();
-    let has_index = has_oci_view(tree) || tree.kind("index.json").is_some() || !has_listing;
+    let has_index = has_oci_view(tree) || tree.kind("index.json").is_some();
+    // The layout of a thick bundle must be there. Elsewhere, loose blobs may be the files of some other tool.
+    let is_unlisted =
+        !has_index && !has_listing && absence != Absence::Fails && is_damaged_layout(tree);
+    let has_index = has_index || !has_listing && !is_unlisted;
+    if is_unlisted {
+        let finding = Finding::new(
+            Code::Unrecognised,
+            "the target holds the blobs or layers of an image, but no index.json or manifest.json lists them",
+        );
+        report.add(finding.with_help("Copy or save the image again, in full."));
+    }
     let mut graph = Graph::default();
-    let mut is_readable = true;
+    let mut is_readable = !is_unlisted;
     if has_index {
         match read_index(tree) {
             Ok((document, entries)) => {

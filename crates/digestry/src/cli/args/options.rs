@@ -16,7 +16,7 @@ const RULES: &str = "What must hold";
 #[derive(Args)]
 pub(super) struct RuleArgs {
     /// Take a file for this kind, and search only for this kind
-    #[arg(long, value_parser = one_of(KINDS))]
+    #[arg(long, value_parser = one_of(&KINDS))]
     kind: Option<Kind>,
     /// Leave matching names and paths out of a search (repeatable)
     #[arg(long, value_name = "GLOB")]

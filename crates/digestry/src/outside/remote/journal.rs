@@ -202,7 +202,7 @@ fn append(file: &mut File, line: &str) -> io::Result<()> {
 
 /// Reads any bytes as entries.
 #[cfg(fuzzing)]
-pub(crate) fn fuzz(bytes: &[u8]) {
+pub fn fuzz_journal(bytes: &[u8]) {
     let signed: String = String::from_utf8_lossy(bytes)
         .lines()
         .map(|entry| format!("{entry} {}\n", check_digits(entry)))

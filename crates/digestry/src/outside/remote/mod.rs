@@ -12,6 +12,8 @@ use digestry_registry::{Client, Settings};
 use digestry_report::{Code, Finding, Kind, TargetReport};
 use digestry_source::{Context, Memo, read_document};
 
+#[cfg(fuzzing)]
+pub use self::journal::fuzz_journal;
 use self::{
     journal::Journal,
     stores::{Announcing, Journalled},
