@@ -31,5 +31,5 @@ pub use clear_signed::ClearSigned;
 pub use document::Document;
 pub use forms::{Form, NoSuchForm, jcs};
 pub use go::{go_field_name, go_json};
-pub use text::decode_text;
+pub use text::{decode_text, with_line_feeds};
 pub use yaml::{YamlReader, to_yaml};

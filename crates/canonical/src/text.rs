@@ -32,6 +32,12 @@ pub(crate) fn utf8<'a>(name: &str, bytes: &'a [u8]) -> Result<&'a str, Finding> 
     })
 }
 
+/// Text whose lines end in a bare carriage return, as on old Macs, with line feeds in their place.
+#[doc(hidden)]
+pub fn with_line_feeds(text: Cow<'_, str>) -> Cow<'_, str> {
+    if text.contains('\n') { text } else { text.replace('\r', "\n").into() }
+}
+
 fn not_text(name: &str, why: &str) -> Finding {
     Finding::new(Code::DocumentMalformed, why).about(name).with_help("Save the file as UTF-8.")
 }

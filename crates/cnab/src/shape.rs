@@ -96,16 +96,16 @@ const DECIDE_IMAGES: [&str; 5] =
 
 pub(crate) fn check(bundle: &Document, is_draft: bool, report: &mut TargetReport) {
     let fields = if is_draft { DRAFT } else { BUNDLE };
-    Checker { bundle, is_draft, report }.value(bundle.value(), Object(fields), "");
+    ShapeCheck { bundle, is_draft, report }.value(bundle.value(), Object(fields), "");
 }
 
-struct Checker<'a> {
+struct ShapeCheck<'a> {
     bundle: &'a Document,
     is_draft: bool,
     report: &'a mut TargetReport,
 }
 
-impl Checker<'_> {
+impl ShapeCheck<'_> {
     fn value(&mut self, value: &Value, shape: Shape, path: &str) {
         match (shape, value) {
             (Any, _) | (Text, Value::String(_)) | (Flag, Value::Bool(_)) => {}

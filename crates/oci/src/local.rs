@@ -74,6 +74,12 @@ impl LocalImages {
         }
     }
 
+    /// Adds the sources of another, after its own.
+    #[doc(hidden)]
+    pub fn append(&mut self, other: Self) {
+        other.holders.into_iter().for_each(|holder| self.push(holder.source, holder.content));
+    }
+
     fn push(&mut self, source: String, content: Content) {
         self.holders.push(Holder { source, content, faults: OnceLock::new() });
         (self.by_digest, self.by_image_id) = Default::default();

@@ -15,7 +15,7 @@ use crate::{
     host::{Host, describe, unreachable},
     login::Login,
     logins::{Saved, helper_timeout},
-    transport::{Request, Response, authority, may_lead_to},
+    transport::{HttpRequest, Response, authority, may_lead_to},
 };
 
 /// After this many requests that failed for good, the rest of a repository is not asked for.
@@ -63,7 +63,11 @@ impl Access {
     }
 
     /// Requests `manifests/…`, `blobs/…` or an absolute path. The response is neither a refusal nor a passing error.
-    pub(crate) fn send(&self, resource: &str, request: &Request<'_>) -> Result<Response, Finding> {
+    pub(crate) fn send(
+        &self,
+        resource: &str,
+        request: &HttpRequest<'_>,
+    ) -> Result<Response, Finding> {
         let path = if resource.starts_with('/') {
             resource.to_owned()
         } else {
@@ -105,12 +109,12 @@ impl Access {
         &self,
         authorization: Option<&str>,
         path: &str,
-        request: &Request<'_>,
+        request: &HttpRequest<'_>,
     ) -> Result<Response, Finding> {
         self.given_up.get().cloned().map_or(Ok(()), Err)?;
         let response = self
             .host
-            .send(path, &Request { authorization, ..request.clone() })
+            .send(path, &HttpRequest { authorization, ..request.clone() })
             .inspect_err(|why| {
                 if self.failures.fetch_add(1, Relaxed) + 1 >= MOST_FAILURES {
                     _ = self.given_up.set(why.clone());
@@ -242,7 +246,7 @@ impl Access {
                 .finish();
             let posted = self.host.send_to(
                 &realm,
-                &Request { method: Method::POST, form: Some(form), ..Request::default() },
+                &HttpRequest { method: Method::POST, form: Some(form), ..HttpRequest::default() },
             )?;
             response = Some(posted).filter(|posted| posted.status() == 200);
         }
@@ -252,7 +256,7 @@ impl Access {
             || {
                 self.host.send_to(
                     &realm,
-                    &Request { authorization: basic.as_deref(), ..Request::default() },
+                    &HttpRequest { authorization: basic.as_deref(), ..HttpRequest::default() },
                 )
             },
             Ok,

@@ -11,7 +11,7 @@ use crate::{
     auth::Access,
     host::{Host, Shared, describe, unreachable},
     listing,
-    transport::{Request, Transport, authority},
+    transport::{HttpRequest, Transport, authority},
 };
 
 /// The connections, logins and results of one run.
@@ -67,7 +67,7 @@ impl Client {
     /// A file of a lookaside server, or `None` if there is none. No login is sent.
     pub fn lookaside(&self, url: &str) -> Result<Option<Vec<u8>>, Finding> {
         let url = Url::parse(url).map_err(unreachable)?;
-        let response = self.host(&authority(&url)).send_to(&url, &Request::default())?;
+        let response = self.host(&authority(&url)).send_to(&url, &HttpRequest::default())?;
         match response.status() {
             200 => response.bytes(self.shared.context.limits(), Limit::SignatureBytes).map(Some),
             404 => Ok(None),

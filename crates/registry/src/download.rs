@@ -8,7 +8,7 @@ use ureq::{BodyReader, http::Method};
 use crate::{
     auth::Access,
     host::{describe, unreachable},
-    transport::{Request, Response},
+    transport::{HttpRequest, Response},
 };
 
 /// What a registry said of the content that it sent.
@@ -21,7 +21,7 @@ pub(crate) struct Labels {
 pub(crate) fn download<T>(
     access: &Access,
     resource: &str,
-    request: &Request<'_>,
+    request: &HttpRequest<'_>,
     consume: impl Fn(&mut dyn Read, &Labels) -> io::Result<T>,
 ) -> Result<(T, Labels), Finding> {
     let (mut breaks, _turn) = (Breaks::default(), access.host.throttle.enter());
@@ -88,7 +88,7 @@ pub(crate) fn size(access: &Access, resource: &str) -> Result<u64, Finding> {
         206 | 416 => response.header("content-range")?.rsplit_once('/')?.1.parse().ok(),
         _ => None,
     };
-    match access.send(resource, &Request { method: Method::HEAD, ..Request::default() }) {
+    match access.send(resource, &HttpRequest { method: Method::HEAD, ..HttpRequest::default() }) {
         Ok(head) if head.status() == 404 => return Err(why_no_content(access, head)),
         Ok(head) if let Some(length) = length(&head).filter(|&length| length > 0) => {
             return Ok(length);
@@ -98,7 +98,7 @@ pub(crate) fn size(access: &Access, resource: &str) -> Result<u64, Finding> {
     }
     let first_byte = access.send(
         resource,
-        &Request { headers: vec![("range", "bytes=0-0".into())], ..Request::default() },
+        &HttpRequest { headers: vec![("range", "bytes=0-0".into())], ..HttpRequest::default() },
     )?;
     length(&first_byte).ok_or_else(|| why_no_content(access, first_byte))
 }
@@ -126,7 +126,7 @@ impl Breaks {
 struct Stream<'a> {
     access: &'a Access,
     resource: &'a str,
-    request: &'a Request<'a>,
+    request: &'a HttpRequest<'a>,
     body: BodyReader<'static>,
     position: u64,
     breaks: &'a mut Breaks,

@@ -19,7 +19,7 @@ use crate::{
     proxy::is_loopback,
     retry,
     throttle::Throttle,
-    transport::{Failure, Request, Response, Transport, Trouble},
+    transport::{Failure, HttpRequest, Response, Transport, Trouble},
 };
 
 /// What all hosts of a run have in common.
@@ -81,7 +81,7 @@ impl Host {
     /// What a 404 means. A web server on the wrong port gives it for everything, which says nothing about an image.
     pub(crate) fn explain_absence(&self, response: Response) -> Result<String, Finding> {
         let (is_from_origin, answer) = (response.is_from_origin, describe(response));
-        let ask = || match describe(self.send("", &Request::default())?) {
+        let ask = || match describe(self.send("", &HttpRequest::default())?) {
             ping if matches!(ping.status.as_u16(), 200 | 401) || ping.code.is_some() => Ok(()),
             ping => Err(self.give_up(
                 unreachable(format!(
@@ -98,12 +98,12 @@ impl Host {
 
     /// Whether OpenShift's extension for signatures is offered, which only the answer to `/v2/` need say.
     pub(crate) fn offers_signatures(&self) -> bool {
-        self.is_registry.get_or_init(|| self.send("", &Request::default()).map(drop));
+        self.is_registry.get_or_init(|| self.send("", &HttpRequest::default()).map(drop));
         self.has_signature_extension.load(Relaxed)
     }
 
     /// Sends a request to a path below `/v2/`.
-    pub(crate) fn send(&self, path: &str, request: &Request<'_>) -> Result<Response, Finding> {
+    pub(crate) fn send(&self, path: &str, request: &HttpRequest<'_>) -> Result<Response, Finding> {
         self.retrying(|| {
             let alone = self.first_contact.lock().unwrap_or_else(PoisonError::into_inner);
             self.check()?;
@@ -122,7 +122,11 @@ impl Host {
     }
 
     /// Sends a request on this registry's behalf to its login service.
-    pub(crate) fn send_to(&self, url: &Url, request: &Request<'_>) -> Result<Response, Finding> {
+    pub(crate) fn send_to(
+        &self,
+        url: &Url,
+        request: &HttpRequest<'_>,
+    ) -> Result<Response, Finding> {
         self.retrying(|| {
             self.check()?;
             Ok(self.shared.transport.send(url, request).map_err(|failure| {
@@ -137,7 +141,7 @@ impl Host {
         &self,
         base: &Url,
         path: &str,
-        request: &Request<'_>,
+        request: &HttpRequest<'_>,
     ) -> Result<Response, Failure> {
         let url = base
             .join(path)
@@ -149,7 +153,7 @@ impl Host {
     }
 
     /// Sends the first request, in each scheme that the host may speak until one is understood.
-    fn find_base(&self, path: &str, request: &Request<'_>) -> Result<Response, Failure> {
+    fn find_base(&self, path: &str, request: &HttpRequest<'_>) -> Result<Response, Failure> {
         let mut bases = bases(&self.name, &self.shared.settings).into_iter().peekable();
         while let Some(base) = bases.next() {
             let attempt = self.send_below(&base, path, request);
@@ -230,7 +234,7 @@ impl Host {
 
     fn is_alive(&self) -> bool {
         self.base().is_some_and(|base| {
-            self.send_below(base, "", &Request::default())
+            self.send_below(base, "", &HttpRequest::default())
                 .is_ok_and(|ping| !retry::is_passing(ping.status()))
         })
     }

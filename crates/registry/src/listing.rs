@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::{
     auth::Access,
     host::{describe, unreachable},
-    transport::{Request, Response},
+    transport::{HttpRequest, Response},
 };
 
 /// Gives each page to `take`, and whether the list exists at all.
@@ -29,7 +29,7 @@ pub(crate) fn pages(
         let _turn = access.host.throttle.enter();
         let response = access.send(
             &page,
-            &Request { headers: vec![("accept", accept.into())], ..Request::default() },
+            &HttpRequest { headers: vec![("accept", accept.into())], ..HttpRequest::default() },
         )?;
         match response.status() {
             200 => {}

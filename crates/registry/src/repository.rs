@@ -9,7 +9,7 @@ use digestry_report::Finding;
 use digestry_source::{Context, Memo, Plan, Scan};
 use ureq::http::Method;
 
-use crate::{auth::Access, download::download, host::Host, transport::Request};
+use crate::{auth::Access, download::download, host::Host, transport::HttpRequest};
 
 /// Registries answer 404 for a type that is not listed, or rewrite the manifest to schema 1.
 const MANIFEST_TYPES: &str = "application/vnd.oci.image.index.v1+json, \
@@ -58,7 +58,7 @@ impl Repository {
                 .access
                 .send(
                     &format!("manifests/{tag}"),
-                    &Request { method: Method::HEAD, ..request(Role::Manifest, None) },
+                    &HttpRequest { method: Method::HEAD, ..request(Role::Manifest, None) },
                 )
                 .ok()?;
             if head.status() == 404
@@ -192,7 +192,7 @@ fn resource(role: Role, reference: &str) -> String {
     format!("{}/{reference}", if role == Role::Manifest { "manifests" } else { "blobs" })
 }
 
-fn request(role: Role, size: Option<u64>) -> Request<'static> {
+fn request(role: Role, size: Option<u64>) -> HttpRequest<'static> {
     let accept = if role == Role::Manifest { MANIFEST_TYPES } else { "*/*" };
-    Request { headers: vec![("accept", accept.to_owned())], size, ..Request::default() }
+    HttpRequest { headers: vec![("accept", accept.to_owned())], size, ..HttpRequest::default() }
 }

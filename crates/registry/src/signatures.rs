@@ -9,7 +9,7 @@ use crate::{
     Repository,
     host::{describe, unreachable},
     listing,
-    transport::Request,
+    transport::HttpRequest,
 };
 
 pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<Envelope>, Finding> {
@@ -73,7 +73,7 @@ fn from_extension(repository: &Repository, image: &Digest) -> Result<Vec<Envelop
     let limits = repository.context().limits();
     let response = repository.access.send(
         &format!("/extensions/v2/{}/signatures/{image}", repository.access.path),
-        &Request::default(),
+        &HttpRequest::default(),
     )?;
     let body = match response.status() {
         200 => response.bytes(limits, Limit::SignatureBytes)?,

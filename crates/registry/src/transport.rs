@@ -25,7 +25,7 @@ use crate::{
 const MOST_REDIRECTS: usize = 10;
 
 #[derive(Clone, Default)]
-pub(crate) struct Request<'a> {
+pub(crate) struct HttpRequest<'a> {
     pub(crate) method: Method,
     pub(crate) headers: Vec<(&'static str, String)>,
     pub(crate) authorization: Option<&'a str>,
@@ -120,7 +120,7 @@ impl Transport {
         })
     }
 
-    pub(crate) fn send(&self, url: &Url, request: &Request<'_>) -> Result<Response, Failure> {
+    pub(crate) fn send(&self, url: &Url, request: &HttpRequest<'_>) -> Result<Response, Failure> {
         let refuse = |message: &str| Failure { trouble: Trouble::Refused, message: message.into() };
         let (mut at, mut request, mut digests, mut is_from_origin) =
             (url.clone(), request.clone(), Vec::new(), true);
@@ -177,7 +177,7 @@ impl Transport {
     fn send_once(
         &self,
         url: &Url,
-        request: &Request<'_>,
+        request: &HttpRequest<'_>,
         proxy: Option<&Proxy>,
     ) -> Result<http::Response<Body>, ureq::Error> {
         /// A body that trickles in more slowly would keep a run alive for ever.

@@ -181,7 +181,11 @@ fn settle(
     report: &mut TargetReport,
 ) -> Named {
     let clean = clean_path(&entry.name).ok();
-    let claim = Claim::new(ClaimKind::File, clean.as_ref().unwrap_or(&entry.name));
+    let subject = clean.as_deref().unwrap_or(&entry.name);
+    let claim = Claim::new(
+        ClaimKind::File,
+        if matches!(located, Located::StandIn(..)) { subject.trim_end() } else { subject },
+    );
     let path = clean.map(|name| folder.join(name));
     let file = match located {
         Located::Exactly(file) | Located::StandIn(file, _) => file,

@@ -1,8 +1,8 @@
 //! A whole list: its entries, and the lines that should have been entries.
 
-use std::{borrow::Cow, iter::Peekable};
+use std::iter::Peekable;
 
-use digestry_canonical::{ClearSigned, decode_text};
+use digestry_canonical::{ClearSigned, decode_text, with_line_feeds};
 use digestry_digest::{Limit, Limits};
 use digestry_report::{Code, Finding, Location};
 
@@ -40,7 +40,7 @@ impl List {
         // Old Windows tools write names in a code page, of which Latin-1 is the nearest guess.
         let text = decode_text(name, bytes)
             .unwrap_or_else(|_| bytes.iter().copied().map(char::from).collect());
-        let text = if text.contains('\n') { text } else { Cow::Owned(text.replace('\r', "\n")) };
+        let text = with_line_feeds(text);
         limits.check(
             Limit::Entries,
             text.lines().filter(|line| !line.trim().is_empty()).count() as u64,

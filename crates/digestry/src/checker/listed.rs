@@ -106,7 +106,7 @@ fn is_attachment(top: &Listed, run: &Run<'_>) -> bool {
 
 /// A bundle that was copied out of a registry is the same bundle, under the same rules.
 fn apply_bundle_rules(images: &[&Listed], target: &mut Target, run: &Run<'_>) {
-    let request = run.request(Origin::Met);
+    let request = run.request(Origin::Found);
     for top in images {
         let Some(bundle) = digestry_cnab::check_listed(top, &request) else { continue };
         let below = top.graph.below(&top.digest);

@@ -9,7 +9,7 @@ use crate::place::Place;
 
 /// What an archive holds. A CASE and its own chart often have the very same file name.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Holds {
+pub(crate) enum ArchiveKind {
     Target(Kind),
     /// Something that a target may pin, such as a Helm chart.
     Companion,
@@ -17,10 +17,10 @@ pub(crate) enum Holds {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Files(BTreeMap<String, Vec<(Place, Holds)>>);
+pub(crate) struct Files(BTreeMap<String, Vec<(Place, ArchiveKind)>>);
 
 impl Files {
-    pub(crate) fn add(&mut self, place: Place, holds: Holds) {
+    pub(crate) fn add(&mut self, place: Place, holds: ArchiveKind) {
         let alike = self.0.entry(place.name().into()).or_default();
         if alike.iter().all(|(known, _)| known.id != place.id) {
             alike.push((place, holds));
@@ -34,8 +34,11 @@ impl Files {
     /// The files whose names have a version that meets a dependency.
     pub(crate) fn may_meet(&self, dependency: &Dependency) -> Vec<&Place> {
         let Some(prefix) = dependency.file_prefix() else { return Vec::new() };
-        let other_kind =
-            if dependency.is_case() { Holds::Companion } else { Holds::Target(Kind::Case) };
+        let other_kind = if dependency.is_case() {
+            ArchiveKind::Companion
+        } else {
+            ArchiveKind::Target(Kind::Case)
+        };
         let named =
             self.0.range(prefix.clone()..).take_while(|(name, _)| name.starts_with(&prefix));
         let files = named.filter(|(name, _)| dependency.may_be(name)).flat_map(|(_, files)| files);

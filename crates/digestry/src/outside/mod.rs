@@ -22,7 +22,7 @@ use digestry_source::{Context, Plan};
 
 use self::routes::{Route, Routes};
 pub(crate) use self::{
-    files::{Files, Holds},
+    files::{ArchiveKind, Files},
     local::Local,
     maps::copied_images,
     remote::Remote,

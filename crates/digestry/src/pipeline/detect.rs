@@ -10,7 +10,7 @@ use super::{
     Checker, Interest, Job, Mark, Origin, Run, Whole,
     inventory::{Inventory, PathKind},
 };
-use crate::{Error, outside::Holds, place::Place};
+use crate::{Error, outside::ArchiveKind, place::Place};
 
 /// Asks the formats what they recognise.
 pub(crate) struct Detector {
@@ -92,16 +92,16 @@ impl Detector {
     }
 
     /// What an archive with these roots holds.
-    pub(super) fn holds(&self, archive: &Tree, roots: &[Tree]) -> Holds {
+    pub(super) fn holds(&self, archive: &Tree, roots: &[Tree]) -> ArchiveKind {
         match roots.first().and_then(|root| self.formats(root).first().copied()) {
-            Some(checker) => Holds::Target(checker.kind()),
+            Some(checker) => ArchiveKind::Target(checker.kind()),
             None if self
                 .of_kind(None)
                 .any(|checker| checker.recognise_tree(archive) == Mark::Companion) =>
             {
-                Holds::Companion
+                ArchiveKind::Companion
             }
-            None => Holds::Other,
+            None => ArchiveKind::Other,
         }
     }
 
@@ -156,7 +156,7 @@ pub(super) fn jobs(
             inventory.take(&job.place, run.disk(), &run.excluded);
             let found = detector.candidates(&job.place, inventory, run.options.kind);
             match run.context().limits().check(Limit::Entries, found.len() as u64) {
-                Ok(()) => jobs.extend(found.into_iter().map(|place| Job::at(place, Origin::Met))),
+                Ok(()) => jobs.extend(found.into_iter().map(|place| Job::at(place, Origin::Found))),
                 Err(exceeded) => {
                     _ = inventory
                         .paths

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use digestry_oci::LocalImages;
 use digestry_report::{Code, Finding};
 use digestry_source::{Disk, Input, Peek, Reach, Tree};
 
@@ -13,14 +14,16 @@ use super::{
 };
 use crate::{
     Error, Options,
-    outside::{Holds, Local},
+    outside::{ArchiveKind, Local},
     place::Place,
 };
 
 /// What one path of `--with` turned out to hold.
-enum Opened {
-    Roots(Vec<Tree>, Holds),
-    Set(Vec<(Place, Tree)>),
+struct Supplied {
+    images: LocalImages,
+    content: ArchiveKind,
+    /// The memory that its trees take, unless they hold no image and so are dropped.
+    kept_bytes: u64,
 }
 
 pub(super) fn gather(
@@ -57,39 +60,23 @@ pub(super) fn gather(
     };
     let found: Vec<_> =
         found.into_iter().map(whole).filter(|(place, _)| seen.insert(place.id.clone())).collect();
-    let weigh = |opened: &Result<Opened, Finding>| match opened {
-        Ok(Opened::Roots(roots, _)) => roots.first().map_or(0, Tree::kept_bytes),
-        Ok(Opened::Set(parts)) => parts.iter().map(|(_, tree)| tree.kept_bytes()).sum(),
-        Err(_) => 0,
+    let weigh = |supplied: &Result<Supplied, Finding>| {
+        supplied.as_ref().map_or(0, |supplied| supplied.kept_bytes)
     };
-    let opened = budget.map(
+    let supplied = budget.map(
         detector.disk.context(),
         &found,
         |_| 0,
         weigh,
-        |(place, parts)| match parts.as_slice() {
-            [] => open(place, options, detector),
-            parts => open_set(parts, options, &detector.disk).map(Opened::Set),
-        },
+        |(place, parts)| supply(place, parts, options, detector),
     );
-    for ((place, _), opened) in found.into_iter().zip(opened) {
-        let source = place.label();
-        let mut holds = Holds::Other;
-        match opened.flatten() {
-            Ok(Opened::Roots(roots, held)) => {
-                holds = held;
-                for root in &roots {
-                    detector.formats(root).iter().for_each(|checker| {
-                        checker.supply(&source, &Content::Tree(root), &mut local.images)
-                    });
-                }
+    for ((place, _), supplied) in found.into_iter().zip(supplied) {
+        let (source, mut content) = (place.label(), ArchiveKind::Other);
+        match supplied.flatten() {
+            Ok(supplied) => {
+                content = supplied.content;
+                local.images.append(supplied.images);
             }
-            Ok(Opened::Set(parts)) => detector
-                .of_kind(None)
-                .filter(|checker| checker.takes(&Content::Set(&parts)))
-                .for_each(|checker| {
-                    checker.supply(&source, &Content::Set(&parts), &mut local.images)
-                }),
             Err(why) => {
                 let finding = Finding::new(
                     Code::Unreadable,
@@ -99,13 +86,49 @@ pub(super) fn gather(
             }
         }
         if !place.id.is_dir() {
-            local.files.add(place, holds);
+            local.files.add(place, content);
         }
     }
     Ok(local)
 }
 
-fn open(place: &Place, options: &Options, detector: &Detector) -> Result<Opened, Finding> {
+fn supply(
+    place: &Place,
+    parts: &[Place],
+    options: &Options,
+    detector: &Detector,
+) -> Result<Supplied, Finding> {
+    let (source, mut images) = (place.label(), LocalImages::default());
+    let (trees, content) = if parts.is_empty() {
+        let (mut roots, content) = open(place, options, detector)?;
+        for root in &roots {
+            detector
+                .formats(root)
+                .iter()
+                .for_each(|checker| checker.supply(&source, &Content::Tree(root), &mut images));
+        }
+        // The roots of an archive are views of one tree.
+        roots.truncate(1);
+        (roots, content)
+    } else {
+        let parts = open_set(parts, options, &detector.disk)?;
+        let set = Content::Set(&parts);
+        detector
+            .of_kind(None)
+            .filter(|checker| checker.takes(&set))
+            .for_each(|checker| checker.supply(&source, &set, &mut images));
+        (parts.into_iter().map(|(_, tree)| tree).collect(), ArchiveKind::Other)
+    };
+    let kept_bytes = trees.iter().filter(|_| !images.is_empty()).map(Tree::kept_bytes).sum();
+    Ok(Supplied { images, content, kept_bytes })
+}
+
+/// The folders that may be targets, and what an archive holds.
+fn open(
+    place: &Place,
+    options: &Options,
+    detector: &Detector,
+) -> Result<(Vec<Tree>, ArchiveKind), Finding> {
     if place.id.is_dir() {
         let tree = detector.disk.tree(&place.id, Reach::Inside)?;
         let is_wider = detector
@@ -113,7 +136,7 @@ fn open(place: &Place, options: &Options, detector: &Detector) -> Result<Opened,
             .iter()
             .all(|checker| checker.reach(detector.reach) == Reach::Anywhere);
         let tree = if is_wider { detector.disk.tree(&place.id, Reach::Anywhere)? } else { tree };
-        return Ok(Opened::Roots(vec![tree], Holds::Other));
+        return Ok((vec![tree], ArchiveKind::Other));
     }
     let input = (Peek::at(&place.id)? == Peek::Archive).then(|| {
         detector.disk.open(&place.id, &options.plan(), &mut detector.disk.context().target_memory())
@@ -122,10 +145,10 @@ fn open(place: &Place, options: &Options, detector: &Detector) -> Result<Opened,
         Some(Input::Archive(tree)) if tree.is_whole() => {
             let roots = detector.roots(&tree);
             let holds = detector.holds(&tree, &roots);
-            Ok(Opened::Roots(roots, holds))
+            Ok((roots, holds))
         }
         Some(Input::Archive(tree)) => Err(tree.findings().pop().unwrap_or_else(Finding::changed)),
-        _ => Ok(Opened::Roots(Vec::new(), Holds::Other)),
+        _ => Ok((Vec::new(), ArchiveKind::Other)),
     }
 }
 

@@ -16,7 +16,7 @@ pub(crate) enum Origin {
     /// The user named the path, so it must be a target.
     Named,
     /// A search or a list of sums met the path, and it may be anything.
-    Met,
+    Found,
     /// The path lies in a target that does not know it.
     Inside,
     /// Another target needs the path, so it must be a target.

@@ -112,7 +112,7 @@ impl SavedImage {
             Ok(digestry_digest::Algorithm::Sha256.digest(&tree.read(&tree.follow(&config))?))
         });
         let id = computed.or_else(|| digest_of_path(&config)).unwrap_or_else(|| {
-            let stem = config.rsplit('/').next().unwrap_or_default().trim_end_matches(".json");
+            let stem = digestry_source::last_component(&config).trim_end_matches(".json");
             let text = if stem.contains(':') { stem.to_owned() } else { format!("sha256:{stem}") };
             text.parse().map_err(|error| Finding::bad_digest(&text, &error))
         });

@@ -7,7 +7,7 @@ use std::{
 
 use super::{
     Pass, PassPlan,
-    reader::{Body, Large, Reader, Scanned},
+    reader::{Body, Reader, Scanned, Unscanned},
 };
 use crate::{
     Context, Share,
@@ -28,7 +28,7 @@ struct Headers<'a> {
     file: &'a SteadyFile,
     stream: BufReader<Section<'a>>,
     /// The entries that were stepped over, each with its offset.
-    waiting: Vec<(u64, Large)>,
+    waiting: Vec<(u64, Unscanned)>,
     context: &'a Context,
 }
 
@@ -51,7 +51,7 @@ pub(crate) fn read(
     let whole =
         stopped.as_ref().is_none_or(|finding| !finding.code().is_inconclusive()).then_some(None);
     let parts: Vec<_> = whole.into_iter().chain(headers.waiting.iter().map(Some)).collect();
-    let size_of = |part: &Option<&(u64, Large)>| part.map_or(size, |(_, entry)| entry.size);
+    let size_of = |part: &Option<&(u64, Unscanned)>| part.map_or(size, |(_, entry)| entry.size);
     context
         .progress()
         .advance(size.saturating_sub(headers.waiting.iter().map(|(_, entry)| entry.size).sum()));
@@ -84,14 +84,18 @@ fn stream_from(file: &SteadyFile, offset: u64) -> BufReader<Section<'_>> {
 
 fn scan(
     file: &SteadyFile,
-    (offset, entry): &(u64, Large),
+    (offset, entry): &(u64, Unscanned),
     context: &Context,
 ) -> io::Result<Scanned> {
     entry.scan(file.section(*offset..offset + entry.size).counted(), context)
 }
 
 impl Body for Headers<'_> {
-    fn take_over(&mut self, entry: Large, head: &[u8]) -> Result<io::Result<Vec<Scanned>>, Large> {
+    fn take_over(
+        &mut self,
+        entry: Unscanned,
+        head: &[u8],
+    ) -> Result<io::Result<Vec<Scanned>>, Unscanned> {
         let start =
             self.stream.get_ref().position() - (self.stream.buffer().len() + head.len()) as u64;
         match start

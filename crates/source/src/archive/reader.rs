@@ -21,7 +21,11 @@ use crate::{
 pub(super) trait Body: Read {
     /// Goes past an entry of which `head` has been read, and scans it later or elsewhere, or else gives it back.
     /// The result has the earlier entries whose scans are finished.
-    fn take_over(&mut self, entry: Large, head: &[u8]) -> Result<io::Result<Vec<Scanned>>, Large>;
+    fn take_over(
+        &mut self,
+        entry: Unscanned,
+        head: &[u8],
+    ) -> Result<io::Result<Vec<Scanned>>, Unscanned>;
 
     /// Finishes the scans of all entries that were taken over.
     fn catch_up(&mut self) -> io::Result<Vec<Scanned>>;
@@ -30,9 +34,9 @@ pub(super) trait Body: Read {
     fn check_expansion(&self, nested_bytes: u64) -> io::Result<()>;
 }
 
-/// An entry that is scanned and not kept.
+/// An entry whose bytes are still to be hashed.
 #[derive(Clone)]
-pub(super) struct Large {
+pub(super) struct Unscanned {
     name: String,
     pub(super) size: u64,
     pub(super) plan: Plan,
@@ -44,7 +48,7 @@ pub(super) struct Scanned {
     expanded: u64,
 }
 
-impl Large {
+impl Unscanned {
     pub(super) fn scan(&self, content: impl Read, context: &Context) -> io::Result<Scanned> {
         match scan_counting(content, Some(self.size), &self.plan, context)? {
             (scan, expanded) if scan.raw().size() == self.size => {
@@ -200,7 +204,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
         let keep_reason = keep_reason
             .filter(|&reason| reason != KeepReason::Text || compression == Compression::None)
             .filter(|&reason| self.held.make_room(reason, size, &self.pass.entries));
-        let mut entry = Large { plan: self.plan(&name, compression), name, size };
+        let mut entry = Unscanned { plan: self.plan(&name, compression), name, size };
         if keep_reason.is_some() {
             bytes.reserve_exact(usize::try_from(size).unwrap_or(0).saturating_sub(bytes.len()));
             body.take(size - bytes.len() as u64).read_to_end(&mut bytes)?;

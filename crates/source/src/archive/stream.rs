@@ -1,4 +1,4 @@
-//! A tar as one stream, which may be compressed. Large gzip layers in it are inflated on other threads meanwhile.
+//! A tar as one stream, which may be compressed. Unscanned gzip layers in it are inflated on other threads meanwhile.
 
 use std::{
     collections::VecDeque,
@@ -10,7 +10,7 @@ use std::{
 
 use super::{
     Pass, PassPlan, is_tar,
-    reader::{Body, Large, Reader, Scanned},
+    reader::{Body, Reader, Scanned, Unscanned},
 };
 use crate::{
     Compression, Context, Scan, Share,
@@ -81,14 +81,14 @@ struct Streamed<'a, R: BufRead> {
 }
 
 enum Layer {
-    Done(Scanned),
+    Inflated(Scanned),
     Inflating(JoinHandle<io::Result<Scanned>>),
 }
 
 impl Layer {
     fn finish(self) -> io::Result<Scanned> {
         match self {
-            Self::Done(scanned) => Ok(scanned),
+            Self::Inflated(scanned) => Ok(scanned),
             Self::Inflating(thread) => {
                 thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
             }
@@ -97,7 +97,7 @@ impl Layer {
 }
 
 impl<R: BufRead> Streamed<'_, R> {
-    fn inflate(&mut self, entry: Large, head: &[u8]) -> io::Result<Layer> {
+    fn inflate(&mut self, entry: Unscanned, head: &[u8]) -> io::Result<Layer> {
         let mut content = head.chain(&mut self.stream).take(entry.size);
         let (sender, chunks) = sync_channel(CHUNKS_AHEAD);
         let (own, context) = (entry.clone(), self.context.clone());
@@ -105,7 +105,7 @@ impl<R: BufRead> Streamed<'_, R> {
         let Some(Ok(thread)) =
             self.context.has_idle_thread().then(|| thread::Builder::new().spawn(work))
         else {
-            return entry.scan(content, self.context).map(Layer::Done);
+            return entry.scan(content, self.context).map(Layer::Inflated);
         };
         while content.limit() > 0 {
             let mut chunk = vec![0; content.limit().min(CHUNK_BYTES) as usize];
@@ -118,7 +118,11 @@ impl<R: BufRead> Streamed<'_, R> {
 }
 
 impl<R: BufRead> Body for Streamed<'_, R> {
-    fn take_over(&mut self, entry: Large, head: &[u8]) -> Result<io::Result<Vec<Scanned>>, Large> {
+    fn take_over(
+        &mut self,
+        entry: Unscanned,
+        head: &[u8],
+    ) -> Result<io::Result<Vec<Scanned>>, Unscanned> {
         if entry.size < 1 << 20
             || !entry.plan.unpacks()
             || Compression::of(head) != Compression::Gzip

@@ -11,7 +11,7 @@ use digestry_source::Plan;
 
 use super::needs_of;
 use crate::{
-    outside::{Files, Holds},
+    outside::{ArchiveKind, Files},
     pipeline::{Links, Run, Target},
     place::{Place, has_archive_name},
 };
@@ -80,7 +80,7 @@ fn files_at_hand(links: &Links<'_>) -> Files {
         .targets
         .iter()
         .filter(|target| target.files().len() == 1)
-        .map(|target| (&target.place, Holds::Target(target.report.kind())));
+        .map(|target| (&target.place, ArchiveKind::Target(target.report.kind())));
     targets
         .chain(links.other_files())
         .filter(|(place, _)| has_archive_name(&place.shown))

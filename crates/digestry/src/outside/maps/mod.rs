@@ -6,7 +6,7 @@ mod registries_conf;
 
 use std::path::Path;
 
-use digestry_canonical::{Document, decode_text};
+use digestry_canonical::{Document, decode_text, with_line_feeds};
 use digestry_digest::Limits;
 use digestry_oci::Reference;
 use digestry_report::{Code, Finding, Location};
@@ -45,7 +45,7 @@ fn malformed(message: impl Into<String>) -> Finding {
 
 impl Map {
     pub(super) fn read(name: &str, bytes: &[u8], limits: &Limits) -> Result<Self, Finding> {
-        let text = decode_text(name, bytes)?;
+        let text = with_line_feeds(decode_text(name, bytes)?);
         let starts_line = |start: &str| {
             text.lines().any(|line| {
                 line.trim_start().trim_start_matches(['-', ' ', '"', '\'']).starts_with(start)

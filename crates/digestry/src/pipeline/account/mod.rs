@@ -15,9 +15,9 @@ use self::{
     state::{State, States},
     vouch::Vouched,
 };
-use super::{Extent, Links, check::Passed, inventory::PathKind};
+use super::{Extent, Links, check::PassedOver, inventory::PathKind};
 use crate::{
-    outside::Holds,
+    outside::ArchiveKind,
     place::{Place, has_archive_name, relative},
     report::Ledger,
 };
@@ -76,13 +76,13 @@ pub(super) fn all(links: &mut Links<'_>) -> Vec<Ledger> {
                 .fingerprints
                 .extend(fingerprint(path, kind, links).map(|value| (name_in(folder, path), value)));
         }
-        let passed = links.passed.get(path).map(|(_, passed)| passed);
+        let passed = links.passed_over.get(path).map(|(_, passed)| passed);
         match (state, passed) {
             (State::Litter, _) => remark.litter += usize::from(homes.list.is_some()),
-            (State::Unaccounted, Some(Passed::Archive(_))) => {
+            (State::Unaccounted, Some(PassedOver::Archive(_))) => {
                 remark.other_archives.push(name_in(folder, path))
             }
-            (State::Unaccounted, Some(Passed::Unreadable(why))) => remark
+            (State::Unaccounted, Some(PassedOver::Unreadable(why))) => remark
                 .findings
                 .push(Finding::new(Code::NotSearched, why.message()).about(name_in(folder, path))),
             (State::Unaccounted, _)
@@ -94,7 +94,7 @@ pub(super) fn all(links: &mut Links<'_>) -> Vec<Ledger> {
         }
         match passed {
             // It may be a CASE that was stripped of its marks to get past the key.
-            Some(Passed::Archive(Holds::Other)) if is_unvouched => {
+            Some(PassedOver::Archive(ArchiveKind::Other)) if is_unvouched => {
                 remark.findings.push(vouch::key_unused("archive").about(name_in(folder, path)))
             }
             _ if is_unvouched => remark.not_vouched.push(name_in(folder, path)),

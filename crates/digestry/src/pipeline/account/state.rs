@@ -9,7 +9,7 @@ use digestry_report::Kind;
 use digestry_source::Peek;
 
 use crate::{
-    pipeline::{Extent, Links, check::Passed, inventory::PathKind},
+    pipeline::{Extent, Links, check::PassedOver, inventory::PathKind},
     place::{Place, file_name},
     report::Ledger,
 };
@@ -134,8 +134,8 @@ impl<'a> States<'a> {
     }
 
     fn is_litter(&self, path: &Path) -> bool {
-        match self.links.passed.get(path) {
-            Some((_, passed)) => *passed == Passed::Litter,
+        match self.links.passed_over.get(path) {
+            Some((_, passed)) => *passed == PassedOver::Litter,
             None => {
                 file_name(path).starts_with('.')
                     && Peek::at(path).is_ok_and(|peek| peek == Peek::Litter)

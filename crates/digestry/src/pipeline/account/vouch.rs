@@ -10,10 +10,10 @@ use digestry_report::{Claim, ClaimKind, Code, Finding, Status, count};
 
 use super::state::State;
 use crate::{
-    outside::Holds,
+    outside::ArchiveKind,
     pipeline::{
         Extent, Links, Origin, SideFile, Target, Unvouched,
-        check::Passed,
+        check::PassedOver,
         inventory::{Excluded, Inventory, PathKind},
     },
     place::relative,
@@ -185,7 +185,10 @@ impl Vouched {
             .map(|name| (name, target.place.id.join(name)));
         let archives = inside.filter(|(_, path)| {
             is_open(path)
-                && matches!(links.passed.get(path), Some((_, Passed::Archive(Holds::Other))))
+                && matches!(
+                    links.passed_over.get(path),
+                    Some((_, PassedOver::Archive(ArchiveKind::Other)))
+                )
         });
         let mut findings: Vec<_> =
             archives.map(|(name, _)| key_unused("archive").about(name)).collect();

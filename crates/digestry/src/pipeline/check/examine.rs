@@ -6,9 +6,9 @@ use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
 use digestry_source::{Input, Peek, Reach, Share, Tree, parsed_bytes};
 
-use super::{Job, Outcome, Passed, Source, hashing};
+use super::{Job, Outcome, PassedOver, Source, hashing};
 use crate::{
-    outside::Holds,
+    outside::ArchiveKind,
     pipeline::{Checker, Content, Interest, Mark, Origin, Run, Subject, Target, Text, Unvouched},
     place::{Place, has_archive_name},
 };
@@ -19,7 +19,7 @@ pub(super) fn job(job: &Job, run: &Run<'_>) -> Result<Outcome, Finding> {
         return if exam.is_promised() || job.place.id.is_dir() {
             Err(why)
         } else {
-            Ok(Outcome::Passed(Passed::Unknown))
+            Ok(Outcome::PassedOver(PassedOver::Unknown))
         };
     }
     match &job.source {
@@ -39,7 +39,7 @@ pub(super) fn refused(job: &Job, run: &Run<'_>, why: Finding) -> Outcome {
     let is_wanted = exam.is_promised()
         || run.detector.interest(&job.place.name(), exam.only()) != Interest::None;
     match Peek::at(&job.place.id) {
-        Ok(Peek::Other) if !is_wanted => Outcome::Passed(Passed::Unknown),
+        Ok(Peek::Other) if !is_wanted => Outcome::PassedOver(PassedOver::Unknown),
         _ => Outcome::Targets(vec![Target::unread(&job.place, job.origin, why)]),
     }
 }
@@ -111,11 +111,13 @@ impl Exam<'_> {
                 || self.run.detector.interest(&place.name(), self.only()) != Interest::None;
             match Peek::at(&place.id) {
                 Err(why) => return self.input(Err(&why)),
-                Ok(Peek::Litter) => return Ok(Outcome::Passed(Passed::Litter)),
+                Ok(Peek::Litter) => return Ok(Outcome::PassedOver(PassedOver::Litter)),
                 Ok(Peek::Zip) if !self.is_promised() => {
-                    return Ok(Outcome::Passed(Passed::Archive(Holds::Other)));
+                    return Ok(Outcome::PassedOver(PassedOver::Archive(ArchiveKind::Other)));
                 }
-                Ok(Peek::Other) if !is_wanted => return Ok(Outcome::Passed(Passed::Unknown)),
+                Ok(Peek::Other) if !is_wanted => {
+                    return Ok(Outcome::PassedOver(PassedOver::Unknown));
+                }
                 Ok(_) => {}
             }
         }
@@ -151,7 +153,7 @@ impl Exam<'_> {
             Ok(Input::Other(what) | Input::OtherFormat(what)) => unrecognised(what),
             Ok(_) => unrecognised("of no kind that digestry checks"),
             Err(why) if self.is_promised() => why.clone(),
-            Err(why) => return Ok(Outcome::Passed(Passed::Unreadable(why.clone()))),
+            Err(why) => return Ok(Outcome::PassedOver(PassedOver::Unreadable(why.clone()))),
         };
         self.as_plain_file(why_not)
     }
@@ -169,7 +171,7 @@ impl Exam<'_> {
             return if self.is_promised() {
                 Err(why_not)
             } else {
-                Ok(Outcome::Passed(Passed::Unknown))
+                Ok(Outcome::PassedOver(PassedOver::Unknown))
             };
         }
         let measured: Measurement = match &self.job.source {
@@ -190,7 +192,7 @@ impl Exam<'_> {
             [root] => self.tree(root),
             [] if self.forced().is_some() => self.tree(archive),
             [] if !self.job.origin.must_be_target() => {
-                Ok(Outcome::Passed(Passed::Archive(self.run.detector.holds(archive, &[]))))
+                Ok(Outcome::PassedOver(PassedOver::Archive(self.run.detector.holds(archive, &[]))))
             }
             [] => {
                 Err(unrecognised("an archive that holds no bundle, CASE, image or store of images"))
@@ -240,7 +242,7 @@ impl Exam<'_> {
         });
         match targets.is_empty() {
             true if self.job.origin.must_be_target() => Err(Finding::changed()),
-            true => Ok(Outcome::Passed(Passed::Archive(Holds::Other))),
+            true => Ok(Outcome::PassedOver(PassedOver::Archive(ArchiveKind::Other))),
             false => Ok(Outcome::Targets(targets)),
         }
     }
@@ -268,7 +270,7 @@ impl Exam<'_> {
             .filter(|(mark, _)| *mark >= Mark::Likely)
         {
             Some((_, checker)) => self.check(checker, Content::Text(bytes)),
-            None if !self.is_promised() => Ok(Outcome::Passed(Passed::Unknown)),
+            None if !self.is_promised() => Ok(Outcome::PassedOver(PassedOver::Unknown)),
             None => self.as_plain_file(why_no_document(&text)),
         }
     }

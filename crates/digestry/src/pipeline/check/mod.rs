@@ -15,7 +15,7 @@ use digestry_source::{Input, Plan};
 
 use super::{Extent, Interest, Origin, Run, Target, Whole, detect};
 use crate::{
-    outside::Holds,
+    outside::ArchiveKind,
     place::{Place, has_archive_name},
 };
 
@@ -110,18 +110,18 @@ impl Job {
 
 /// Why a file that a search met is not a target.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Passed {
+pub(crate) enum PassedOver {
     Unknown,
     /// macOS left the file behind.
     Litter,
     /// An archive of no kind that digestry checks.
-    Archive(Holds),
+    Archive(ArchiveKind),
     Unreadable(Finding),
 }
 
 enum Outcome {
     Targets(Vec<Target>),
-    Passed(Passed),
+    PassedOver(Passed),
     /// An archive that could not be looked into. That is no loss if a list of sums proves its bytes.
     Unopened(Box<Target>),
 }
@@ -131,7 +131,7 @@ impl Outcome {
         match self {
             Self::Targets(targets) => targets.iter().map(Target::kept_bytes).sum(),
             Self::Unopened(target) => target.kept_bytes(),
-            Self::Passed(_) => 0,
+            Self::PassedOver(_) => 0,
         }
     }
 }
@@ -141,7 +141,7 @@ impl Outcome {
 pub(crate) struct Examined {
     pub(crate) targets: Vec<Target>,
     /// Also holds the places of the files, by which dependencies are found.
-    pub(crate) passed: HashMap<PathBuf, (Place, Passed)>,
+    pub(crate) passed_over: HashMap<PathBuf, (Place, PassedOver)>,
     seen: HashSet<PathBuf>,
     unopened: HashSet<PathBuf>,
 }
@@ -156,7 +156,9 @@ pub(super) fn all(jobs: Vec<Job>, run: &Run<'_>) -> Examined {
         examined.unopened.contains(&target.place.id) && listed.contains(&target.place.id)
     };
     for Target { place, .. } in examined.targets.extract_if(.., is_excused) {
-        examined.passed.insert(place.id.clone(), (place, Passed::Archive(Holds::Other)));
+        examined
+            .passed_over
+            .insert(place.id.clone(), (place, PassedOver::Archive(ArchiveKind::Other)));
     }
     examined
 }
@@ -242,8 +244,8 @@ impl Examined {
                 (outcome.unwrap_or_else(|why| examine::refused(&job, run, why)), job.place);
             match outcome {
                 Outcome::Targets(targets) => self.targets.extend(targets),
-                Outcome::Passed(passed) => {
-                    _ = self.passed.insert(place.id.clone(), (place, passed))
+                Outcome::PassedOver(passed) => {
+                    _ = self.passed_over.insert(place.id.clone(), (place, passed))
                 }
                 Outcome::Unopened(target) => {
                     self.unopened.insert(place.id);
@@ -283,7 +285,7 @@ fn leads(target: &Target, run: &Run<'_>, is_marked: &mut impl FnMut(&Path) -> bo
         jobs.extend(
             files
                 .filter_map(|below| detect::lead(&folder, below, run, is_marked))
-                .map(|place| Job::at(place, Origin::Met)),
+                .map(|place| Job::at(place, Origin::Found)),
         );
     }
     jobs.dedup_by(|a, b| a.place.id == b.place.id);

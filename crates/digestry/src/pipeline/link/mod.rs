@@ -15,10 +15,10 @@ use digestry_report::{ClaimKind, Kind, Status, TargetReport};
 pub(crate) use self::shape::is_signature_name;
 use super::{
     Cover, Extent, Job, Origin, Run, Target,
-    check::{Examined, Passed},
+    check::{Examined, PassedOver},
     inventory::Inventory,
 };
-use crate::{outside::Holds, place::Place};
+use crate::{outside::ArchiveKind, place::Place};
 
 /// A file that is no content itself, but vouches for other files or was held against them.
 #[derive(Clone, Debug, PartialEq)]
@@ -92,11 +92,18 @@ impl Links<'_> {
     }
 
     /// The files that were examined and are no target, sorted by path.
-    pub(crate) fn other_files(&self) -> Vec<(&Place, Holds)> {
-        let others = self.passed.values().filter(|(_, passed)| *passed != Passed::Litter);
+    pub(crate) fn other_files(&self) -> Vec<(&Place, ArchiveKind)> {
+        let others = self.passed_over.values().filter(|(_, passed)| *passed != PassedOver::Litter);
         let mut others: Vec<_> = others
             .map(|(place, passed)| {
-                (place, if let Passed::Archive(holds) = passed { *holds } else { Holds::Other })
+                (
+                    place,
+                    if let PassedOver::Archive(holds) = passed {
+                        *holds
+                    } else {
+                        ArchiveKind::Other
+                    },
+                )
             })
             .collect();
         others.sort_unstable_by_key(|(place, _)| &place.id);
@@ -112,7 +119,7 @@ impl Links<'_> {
             .map(|target| target.place.id.as_path())
             .collect();
         self.inventory.files().filter(move |file| {
-            self.passed.contains_key(*file)
+            self.passed_over.contains_key(*file)
                 || !file.ancestors().any(|above| folders.contains(above))
         })
     }

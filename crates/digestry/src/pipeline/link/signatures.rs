@@ -53,7 +53,7 @@ pub(super) fn link(links: &mut Links<'_>) {
             })
             .collect();
         let is_file = by_file.contains_key(*file)
-            || links.passed.contains_key(*file)
+            || links.passed_over.contains_key(*file)
             || links.inventory.paths.get(*file) == Some(&PathKind::File);
         let sealing = (!found.is_empty() && is_file)
             .then(|| run.trust.seal_file(file, &detached, run.disk()));
@@ -158,7 +158,7 @@ fn note_certificates(signed: &Path, has_signature: bool, links: &mut Links<'_>) 
 
 /// A loose file with a signature of its own is a target, once there is a key to check it with.
 fn add_file_target(file: &Path, links: &mut Links<'_>) -> Option<usize> {
-    let place = links.passed.remove(file).map(|(place, _)| place).or_else(|| {
+    let place = links.passed_over.remove(file).map(|(place, _)| place).or_else(|| {
         let folders = links.targets.iter().filter_map(|target| target.answers_for.as_ref());
         folders
             .chain(&links.inventory.searched)
@@ -173,7 +173,7 @@ fn add_file_target(file: &Path, links: &mut Links<'_>) -> Option<usize> {
     let target = Target {
         extent: Extent::Files(vec![file.to_owned()]),
         unvouched: Unvouched::Fails,
-        ..Target::bare(&place, Origin::Met, report)
+        ..Target::bare(&place, Origin::Found, report)
     };
     links.targets.push(target);
     Some(links.targets.len() - 1)

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::Algorithm;
-use digestry_report::{TargetReport, Verdict, count};
+use digestry_report::{TargetReport, Verdict};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::{escape, json::pretty, summary, unproven};
@@ -117,10 +117,10 @@ fn overview(report: &Report) -> Markup {
         section {
             h2 { "Signers" }
             @if signers.is_empty() { p { "No signature was seen." } } @else { table {
-                thead { tr { th { "Key" } th { "Scheme" } th { "Verified under a given key" } th { "On" } } }
+                thead { tr { th { "Key" } th { "Scheme" } th { "Verified by --key" } th { "Targets" } } }
                 tbody { @for ((is_unpinned, scheme, key, name), targets) in signers { tr {
                     td { @if let Some(name) = name { (name) br; } code { (escape(key.unwrap_or("not named"))) } }
-                    td { (scheme) } td { @if is_unpinned { "no" } @else { "yes" } } td { (count(targets, "target")) }
+                    td { (scheme) } td { @if is_unpinned { "no" } @else { "yes" } } td { (targets) }
                 } } }
             } }
         }
