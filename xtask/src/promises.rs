@@ -1,8 +1,13 @@
 //! Holds the workspace to what was released, and its dependencies to `deny.toml`.
 
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
 use anyhow::Result;
 
-use crate::shell::{cargo, require, show};
+use crate::shell::{cargo, command, require, root, show, target_folder};
 
 /// The commit of the last release.
 const RELEASED: &str = "e3ce48d";
@@ -26,8 +31,45 @@ pub fn run() -> Result<()> {
         ("cargo-semver-checks", "cargo install --locked cargo-semver-checks"),
     ])?;
     show(&mut cargo("deny --locked check licenses bans sources"))?;
-    let packages = String::from_iter(CRATES.map(|name| format!(" --package {name}")));
-    show(&mut cargo(&format!(
-        "semver-checks --baseline-rev {RELEASED} --release-type minor {packages}"
-    )))
+    let folder = target_folder()?.join("promises");
+    let sources = folder.join(RELEASED);
+    if !sources.join("Cargo.toml").exists() {
+        tar::Archive::new(
+            command("git", "archive").arg(RELEASED).current_dir(root()).output()?.stdout.as_slice(),
+        )
+        .unpack(&sources)?;
+    }
+    let (released, current) =
+        (describe(&sources, &folder, "released")?, describe(root(), &folder, "current")?);
+    CRATES.iter().try_for_each(|name| {
+        let file = format!("{}.json", name.replace('-', "_"));
+        show(
+            cargo("semver-checks --release-type minor")
+                .arg("--baseline-rustdoc")
+                .arg(released.join(&file))
+                .arg("--current-rustdoc")
+                .arg(current.join(&file)),
+        )
+    })
+}
+
+/// Writes rustdoc's JSON for all crates at once. Left to itself, cargo-semver-checks builds the dependencies of each anew.
+fn describe(sources: &Path, folder: &Path, name: &str) -> Result<PathBuf> {
+    let flags = "-Z unstable-options --output-format=json --document-private-items --document-hidden-items --cap-lints=allow";
+    let (packages, written, kept) = (
+        String::from_iter(CRATES.map(|name| format!(" --package {name}"))),
+        folder.join("doc"),
+        folder.join(name),
+    );
+    _ = (fs::remove_dir_all(&written), fs::remove_dir_all(&kept));
+    show(
+        cargo(&format!("doc --quiet --locked --lib --no-deps {packages}"))
+            .arg("--target-dir")
+            .arg(folder)
+            .current_dir(sources)
+            .env("RUSTC_BOOTSTRAP", "1")
+            .env("RUSTDOCFLAGS", flags),
+    )?;
+    fs::rename(written, &kept)?;
+    Ok(kept)
 }

@@ -119,7 +119,7 @@ impl Graph {
 }
 
 /// Whether a name is a tag that people pull, and not one that tools derive from a digest.
-pub(crate) fn is_own_tag(tag: Option<&str>) -> bool {
+pub fn is_own_tag(tag: Option<&str>) -> bool {
     tag.is_some_and(|tag| !tag.contains('@') && digest_in_tag(tag).is_none())
 }
 
@@ -161,26 +161,47 @@ pub fn index_entries(bytes: &[u8], limits: &Limits) -> Vec<Digest> {
     index.iter().flat_map(Node::slots).flatten().map(|entry| entry.digest().clone()).collect()
 }
 
-/// Whether each layer of a manifest is an envelope that `is_well_formed` accepts, or too large to be more than an attestation.
-pub fn holds_only_envelopes(
+/// What the layers of a manifest that are labelled as signatures turn out to be. A later variant is less sure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Envelopes {
+    /// Each parses as a signature or an attestation.
+    Parsed,
+    /// Some are JSON that is too large to parse, as an attestation with an SBOM can be.
+    SomeTooLarge,
+    /// Some are something else.
+    NotAll,
+}
+
+/// Looks at each layer of a manifest, with `is_well_formed` for those that can be parsed.
+pub fn inspect_envelopes(
     manifest: &Digest,
     store: &dyn Store,
     limits: &Limits,
     is_well_formed: impl Fn(&Envelope) -> bool,
-) -> bool {
-    let Ok(body) = read_manifest(store, manifest) else { return false };
+) -> Envelopes {
+    let Ok(body) = read_manifest(store, manifest) else { return Envelopes::NotAll };
     let Some(Node { children: Children::Manifest { layers, .. }, .. }) = parse_node(&body, limits)
     else {
-        return false;
+        return Envelopes::NotAll;
     };
-    let is_small = |layer: &&crate::Descriptor| {
-        layer.expected.size() <= Some(limits.get(Limit::SignatureBytes))
-            || !matches!(layer.label, Label::Envelope(EnvelopeForm::Dsse | EnvelopeForm::Sigstore))
+    let is_large_json = |layer: &&crate::Descriptor| {
+        layer.expected.size() > Some(limits.get(Limit::SignatureBytes))
+            && matches!(layer.label, Label::Envelope(EnvelopeForm::Dsse | EnvelopeForm::Sigstore))
+            && store
+                .scan(&layer.expected, &Default::default())
+                .is_ok_and(|scan| scan.content.head().starts_with(b"{\""))
     };
-    envelopes_in(&body, store, limits).is_ok_and(|found| {
-        found.len() == layers.iter().flatten().filter(is_small).count()
-            && found.iter().all(is_well_formed)
-    })
+    let large = layers.iter().flatten().filter(is_large_json).count();
+    match envelopes_in(&body, store, limits) {
+        Ok(found) if found.len() + large == layers.len() && found.iter().all(is_well_formed) => {
+            if large == 0 {
+                Envelopes::Parsed
+            } else {
+                Envelopes::SomeTooLarge
+            }
+        }
+        _ => Envelopes::NotAll,
+    }
 }
 
 /// The envelopes among the layers of a manifest. One that is absent or damaged signs nothing.

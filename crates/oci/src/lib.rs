@@ -45,8 +45,8 @@ pub use store::{Role, Served, Store};
 #[doc(hidden)]
 pub use {
     attached::{
-        Checked, Envelope, Listed, Standing, envelopes_in, holds_only_envelopes, index_entries,
-        read_manifest,
+        Checked, Envelope, Envelopes, Listed, Standing, envelopes_in, index_entries,
+        inspect_envelopes, is_own_tag, read_manifest,
     },
     image::image_id,
     layout::{LinkNames, inspect_layout, is_damaged_layout, store::layout_store},

@@ -107,6 +107,9 @@ impl Input {
             _ if Peek::of("", &head) == Peek::Zip => {
                 Self::OtherFormat("a zip, 7z or rar archive, and digestry opens only tar")
             }
+            _ if head == [0; 512] => {
+                Self::OtherFormat("an empty tar, or starts with zeros as one does")
+            }
             [0xff, 0xfe, ..] | [0, 0, 0xfe, 0xff, ..] => {
                 Self::Document(read_whole(content, context)?)
             }

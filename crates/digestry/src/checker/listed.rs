@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use digestry_digest::Digest;
-use digestry_oci::{Checked, Listed, Reference, Standing};
+use digestry_oci::{Checked, Envelopes, Listed, Reference, Standing, is_own_tag};
 use digestry_report::{Code, DigestKind, Finding, Kind, Status, count};
 
 use crate::{
@@ -74,7 +74,7 @@ pub(super) fn target(
         });
     }
     let is_artifact = |top: &&&Listed| {
-        run.trust.is_asked() && !run.trust.holds_only_signatures(top, run.context())
+        run.trust.is_asked() && run.trust.envelopes_of(top, run.context()) != Envelopes::Parsed
     };
     let artifacts: Vec<_> = attached.iter().filter(is_artifact).map(|top| &top.name).collect();
     if !artifacts.is_empty() {
@@ -97,7 +97,11 @@ fn is_attachment(top: &Listed, run: &Run<'_>) -> bool {
         Standing::Signatures => {
             !run.trust.is_asked()
                 || top.graph.is_attached(&top.digest, top.tag.as_deref())
-                || run.trust.holds_only_signatures(top, run.context())
+                || match run.trust.envelopes_of(top, run.context()) {
+                    Envelopes::Parsed => true,
+                    Envelopes::SomeTooLarge => !is_own_tag(top.tag.as_deref()),
+                    Envelopes::NotAll => false,
+                }
         }
         Standing::Referrer(_) => true,
         Standing::Image => false,

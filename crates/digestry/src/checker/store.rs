@@ -62,7 +62,18 @@ impl Checker for Store {
             request.expect.as_ref(),
             &run.sources.local.images,
         );
-        Ok(vec![super::listed::target(subject, checked, None, run)])
+        let mut target = super::listed::target(subject, checked, None, run);
+        // No claim covers what oc-mirror packs for itself, yet operators apply some of it to a cluster.
+        if let Content::Set(parts) = subject.content {
+            for (_, tree) in parts {
+                let own = tree
+                    .entries()
+                    .map(|(name, _)| name)
+                    .filter(|name| name.starts_with("working-dir/") && !name.contains("/blobs/"));
+                target.describe_files(tree, own.map(str::to_owned).collect(), run);
+            }
+        }
+        Ok(vec![target])
     }
 
     fn supply(&self, source: &str, content: &Content<'_>, images: &mut LocalImages) {

@@ -132,6 +132,9 @@ impl Sources {
     }
 }
 
+/// Starts a comment in a repair list, so that an empty list always means that nothing needs copying.
+pub(crate) const UNREAD: &str = "# This image could not be read, and may need copying too:";
+
 fn no_line(name: &str) -> String {
     format!("# No mirror map says how to copy {}", crate::render::escape(name))
 }
@@ -175,6 +178,12 @@ impl Outside for Sources {
                 .repairs
                 .extend(line.map(str::to_owned).or(name.map(|name| no_line(&name.to_string()))));
         }
+        let is_unread = lookup.image().is_some_and(|image| {
+            image.findings().iter().any(|finding| finding.code().is_inconclusive())
+        });
+        notes.repairs.extend(
+            name.filter(|_| is_unread && !needs_copy).map(|name| format!("{UNREAD} {name}")),
+        );
         if let (Wanted::Digest(_, digest) | Wanted::Tag(_, digest), Some(image)) =
             (wanted, lookup.image().filter(|image| image.is_rooted()))
         {

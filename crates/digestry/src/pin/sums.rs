@@ -8,7 +8,7 @@ use std::{
 use digestry_digest::{Algorithm, Digest};
 use digestry_report::{Code, Finding, Pinning, count};
 use digestry_source::measure_file;
-use digestry_sums::{List, gnu_line, list_name};
+use digestry_sums::{List, Naming, gnu_line, list_name};
 
 use crate::{
     Error,
@@ -40,6 +40,14 @@ pub(super) fn pin(
     let (own, paths): (Vec<_>, Vec<_>) = paths
         .map(|(path, kind)| (relative(&root.id, path), path, kind))
         .partition(|(name, ..)| *name == own_name || is_signature_name(name, &own_name));
+    // Two lists that name each other could never both be right.
+    let names_this_list = |(name, path, _): &(String, &Path, &PathKind)| {
+        let list = || List::read(name, &run.disk().read(path).ok()?, run.context().limits()).ok();
+        !name.contains('/')
+            && matches!(Naming::of(name), Naming::Classic(_))
+            && list().is_some_and(|list| list.names().any(|listed| listed == own_name))
+    };
+    let (siblings, paths): (Vec<_>, Vec<_>) = paths.into_iter().partition(names_this_list);
     let size = |(_, path, _): &(String, &Path, &PathKind)| {
         path.symlink_metadata().map_or(0, |found| found.len())
     };
@@ -84,6 +92,9 @@ pub(super) fn pin(
         .filter(|(name, ..)| *name != own_name && old.as_deref() != Some(text.as_bytes()));
     notes.extend(signatures.map(|(name, ..)| {
         format!("warning: {name} is not a signature of the new list; sign the list again")
+    }));
+    notes.extend(siblings.iter().map(|(name, ..)| {
+        format!("{name} lists {own_name}, and so is left out; write that list last")
     }));
     notes.push(format!("{own_name} lists {}", count(digests.len(), "file")));
     Ok((folder.join(own_name), Pinning::new(text.into(), notes)))

@@ -97,13 +97,30 @@ pub(crate) fn is_report(start: &str, end: &str) -> bool {
 pub(crate) fn is_unedited_list(format: Format, text: &str) -> bool {
     let mut lines = text.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
     match format {
-        Format::Repair => lines.all(|line| line.contains('=') && !line.contains(' ')),
-        _ => lines.all(|line| {
-            ["[[waive]]", "reason = \"\""].contains(&line)
-                || ["code = ", "target = ", "subject = ", "actual = "]
-                    .iter()
-                    .any(|key| line.starts_with(key))
-        }),
+        Format::Repair => {
+            let is_name = |name: &str| {
+                name.contains('/')
+                    && name.trim_start_matches("file://").parse::<digestry_oci::Reference>().is_ok()
+            };
+            let is_own = |line: &str| {
+                line.starts_with("# No mirror map")
+                    || line.starts_with("# The run of digestry")
+                    || line.starts_with(crate::outside::UNREAD)
+            };
+            text.lines().all(|line| {
+                is_own(line)
+                    || line.split_once('=').is_some_and(|(from, to)| is_name(from) && is_name(to))
+            })
+        }
+        _ => {
+            text.contains("# Drafted by digestry")
+                && lines.all(|line| {
+                    ["[[waive]]", "reason = \"\""].contains(&line)
+                        || ["code = ", "target = ", "subject = ", "actual = "]
+                            .iter()
+                            .any(|key| line.starts_with(key))
+                })
+        }
     }
 }
 

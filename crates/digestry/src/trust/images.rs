@@ -6,7 +6,7 @@ use std::{
 };
 
 use digestry_digest::{Digest, Limit};
-use digestry_oci::{Envelope, Listed, Reference, holds_only_envelopes, read_manifest};
+use digestry_oci::{Envelope, Envelopes, Listed, Reference, inspect_envelopes, read_manifest};
 use digestry_report::{Code, Finding, quote};
 use digestry_source::{Context, Tree, read_document};
 
@@ -85,11 +85,13 @@ impl Lookaside {
 
 impl Trust {
     /// Whether something at the top of a layout holds only signatures, and so needs none itself.
-    pub(crate) fn holds_only_signatures(&self, listed: &Listed, context: &Context) -> bool {
+    pub(crate) fn envelopes_of(&self, listed: &Listed, context: &Context) -> Envelopes {
         let is_well_formed = |envelope: &Envelope| self.verifier.is_well_formed(envelope);
-        listed.graph.leaves(&listed.digest).into_iter().all(|leaf| {
-            holds_only_envelopes(leaf, &*listed.store, context.limits(), is_well_formed)
-        })
+        let leaves = listed.graph.leaves(&listed.digest).into_iter();
+        leaves
+            .map(|leaf| inspect_envelopes(leaf, &*listed.store, context.limits(), is_well_formed))
+            .max()
+            .unwrap_or(Envelopes::NotAll)
     }
 
     /// Verifies the signatures of one manifest or index of `listed`. `asked` is the name that the user or a document gave

@@ -84,6 +84,11 @@ impl Sealing {
         self.seal.merge(Seal::Refused((Claim::new(ClaimKind::Signature, source), why).into()));
     }
 
+    /// The signatures that were found in the file of this name.
+    pub(crate) fn seen_in<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Signature> {
+        self.seen.iter().filter(move |signature| signature.source() == Some(name))
+    }
+
     pub(super) fn only_seen(self) -> Self {
         Self { seen: self.seen, ..Self::default() }
     }

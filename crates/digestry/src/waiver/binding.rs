@@ -2,6 +2,7 @@
 //! rots, and a CASE's when its mirror does, so a fault outside the target's own file needs the digest found there too.
 
 use std::{
+    cell::OnceCell,
     collections::{HashMap, HashSet},
     path::{Path, PathBuf},
 };
@@ -46,6 +47,7 @@ pub(super) struct Binder<'a> {
     files: Files<'a>,
     claims: HashMap<&'a str, &'a Claim>,
     uncovered: HashSet<&'a str>,
+    folder_digest: OnceCell<Option<String>>,
 }
 
 impl<'a> Binder<'a> {
@@ -60,6 +62,7 @@ impl<'a> Binder<'a> {
         Self {
             report,
             files,
+            folder_digest: OnceCell::new(),
             claims: claims.into_iter().map(|claim| (claim.subject(), claim)).collect(),
             uncovered: report.uncovered().iter().chain(not_vouched).map(String::as_str).collect(),
         }
@@ -69,6 +72,20 @@ impl<'a> Binder<'a> {
         let anchor = [DigestKind::File, DigestKind::Root, DigestKind::DigestsYaml]
             .into_iter()
             .find_map(|kind| self.report.digest(kind));
+        if self.leaves_files_unread(finding) {
+            let folder = self.folder_digest.get_or_init(|| self.digest_of_folder());
+            let (target, subject) =
+                (folder.clone().unwrap_or_default(), finding.subject().map(str::to_owned));
+            return vec![Binding {
+                target,
+                subject,
+                actual: None,
+                needs_subject: false,
+                is_outside: false,
+                is_bound: folder.is_some(),
+                is_denied,
+            }];
+        }
         let binding = |subject: Option<&str>, is_outside: bool, actual: Option<String>| Binding {
             target: anchor.map_or(self.report.target().to_owned(), ToString::to_string),
             needs_subject: subject.is_some()
@@ -117,6 +134,40 @@ impl<'a> Binder<'a> {
             }
         };
         finding.items().iter().map(item).collect()
+    }
+
+    /// Whether a fault in the documents of an unpacked CASE or bundle may have kept its other files from being checked.
+    fn leaves_files_unread(&self, finding: &Finding) -> bool {
+        use Code::{
+            AmbiguousKey, DigestsMissing, DocumentMalformed, DuplicateKey, FieldInvalid,
+            ListMismatch, NothingVerified, UnsafePath,
+        };
+        let is_lost_document = finding.code() == Code::ContentMissing
+            && finding.subject().is_some_and(|name| name.ends_with(".yaml"));
+        self.files.is_own
+            && matches!(self.report.kind(), Kind::Case | Kind::Cnab)
+            && (is_lost_document
+                || matches!(
+                    finding.code(),
+                    DigestsMissing
+                        | DocumentMalformed
+                        | DuplicateKey
+                        | AmbiguousKey
+                        | FieldInvalid
+                        | ListMismatch
+                        | NothingVerified
+                        | UnsafePath
+                ))
+    }
+
+    /// A digest over the name and the digest of each file in the target's folder.
+    fn digest_of_folder(&self) -> Option<String> {
+        let tree = self.files.disk.tree(self.files.folder.as_ref()?, Reach::Inside).ok()?;
+        let files = tree
+            .entries()
+            .filter(|(name, _)| *name != ".git")
+            .map(|(name, _)| Some(format!("{}  {name:?}\n", tree.fingerprint(name, true)?)));
+        Some(Algorithm::Sha256.digest(files.collect::<Option<String>>()?.as_bytes()).to_string())
     }
 
     /// Whether the target is one file that holds all its content.
@@ -182,6 +233,11 @@ impl<'a> Binder<'a> {
             }
             _ => found()
                 .or_else(|| self.digest_of_source(claim?))
+                .or_else(|| {
+                    claim
+                        .filter(|claim| claim.kind() == ClaimKind::File)
+                        .and_then(|_| self.digest_of_file(subject))
+                })
                 .or_else(|| self.digest_of_file(finding.location()?.file()))
                 .or_else(|| self.digest_of_file(subject))
                 // A fault in the shape of an image lies in content that has its recorded digest.

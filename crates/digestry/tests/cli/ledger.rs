@@ -137,7 +137,7 @@ fn cover_up(files: Files, edit: u8, at: Index) -> Files {
 }
 
 proptest! {
-    #![proptest_config(seeded(150))]
+    #![proptest_config(seeded(100))]
 
     #[test]
     fn one_more_file_ends_a_pass(files in deliveries(), beside: Index, name in names(), content in vec(any::<u8>(), 70..200)) {

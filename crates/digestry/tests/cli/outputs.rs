@@ -72,3 +72,16 @@ fn a_run_that_is_stopped_leaves_no_pass_behind() {
         assert_eq!(report["totals"]["claims"]["verified"].as_u64() > Some(0), signal != "KILL");
     }
 }
+
+#[test]
+fn a_file_of_settings_is_not_taken_for_an_earlier_list() {
+    let files = case::sound()
+        .below("d/case")
+        .with("d/settings.env", "a=b\n")
+        .with("d/notes", "# Only a comment\n");
+    let sandbox = Sandbox::new(&files);
+    for output in ["repair=d/settings.env", "repair=d/notes", "waivers=d/notes"] {
+        sandbox.run(&format!("check d --output {output}")).exits(2);
+    }
+    assert_eq!(sandbox.files(), files);
+}

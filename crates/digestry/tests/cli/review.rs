@@ -95,3 +95,15 @@ fn images_come_once_each_and_only_from_documents_that_pass() {
     sandbox.run("images --format csv =a.tgz").exits(0).says(",'=a.tgz");
     assert_eq!(sandbox.run("images b.tgz bad.tgz").exits(1).out, "");
 }
+
+#[test]
+fn an_image_under_another_name_is_a_difference() {
+    let layout = digestry_testkit::image::simple().0;
+    assert_eq!(
+        changes(
+            Files::one("old", layout.tar())
+                .with("new", layout.replace("index.json", "hello:1.0.0", "db:latest").tar())
+        ),
+        ["changed version name"]
+    );
+}

@@ -240,3 +240,14 @@ fn pin_writes_what_sha256sum_would_and_says_what_changed() {
     sandbox.shell("ln -s b d/link; digestry pin --kind sums --write d").exits(1).says("d/link");
     assert_eq!(sandbox.text("d/SHA256SUMS"), expected);
 }
+
+#[test]
+fn ordinary_files_with_unlucky_names_and_a_second_list_pass() {
+    let sandbox = Sandbox::new(
+        &Files::one("stock-images.csv", "file,licence\n").with("empty.tar", [0; 10240]),
+    );
+    for algorithm in ["sha256", "sha512", "sha256"] {
+        sandbox.run(&format!("pin --kind sums --write . --algorithm {algorithm}")).exits(0);
+        sandbox.check(". --strict --require coverage").passes();
+    }
+}

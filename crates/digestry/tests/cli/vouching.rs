@@ -190,3 +190,53 @@ fn a_scheme_that_needs_the_whole_file_has_a_limit() {
         .check("app --key key --limit message-bytes=4")
         .stopped_by("limit-exceeded", "message-bytes");
 }
+
+#[test]
+fn a_layer_that_is_too_large_to_parse_does_not_make_an_image_a_signature() {
+    for (start, tag, verdict) in [
+        ("{\"", "latest", "fail"),
+        ("x", "sha256-HEX.att", "fail"),
+        ("{\"", "sha256-HEX.att", "pass"),
+    ] {
+        let mut layout = Layout::default();
+        let image = hello(&mut layout);
+        let signature = PUBLISHER.cosign(&mut layout, &image, "r.example/hello");
+        let large = layout.blob(
+            "",
+            "application/vnd.dsse.envelope.v1+json",
+            format!("{start}{}", "a".repeat(2000)),
+        );
+        let posing = layout.manifest(
+            "",
+            layout.parts["signature config"].with("mediaType", "application/json".into()),
+            json!([large.descriptor]),
+        );
+        let entry = posing.named(&tag.replace("sha256-HEX", &image.digest.replace(':', "-")));
+        check(
+            layout.finish(&[image.named("1"), signature, entry]),
+            "d --limit signature-bytes=1000",
+        )
+        .is(verdict);
+    }
+}
+
+#[test]
+fn a_file_that_only_has_the_shape_of_a_signature_is_not_vouched_for() {
+    let listed = Files::one("app", "app");
+    let release = listed.clone().with_sums().with("SHA256SUMS.sig", PUBLISHER.raw(listed.sums()));
+    check(
+        release
+            .clone()
+            .with("SHA256SUMS.other.sigstore.json", IMPOSTOR.sigstore(listed.sums()).to_string()),
+        "d --require coverage",
+    )
+    .passes();
+    for (name, content) in [
+        ("SHA256SUMS.prov", b"-----BEGIN PGP SIGNED MESSAGE-----\necho evil\n...\nfiles:\n-----END PGP SIGNATURE-----\n".to_vec()),
+        ("SHA256SUMS.cose.sig", b"\xd2\x84io.cncf.notary and anything else".to_vec()),
+        ("SHA256SUMS.pem", IMPOSTOR.certificate.clone().into()),
+        ("setup.bundle", IMPOSTOR.sigstore("").to_string().into()),
+    ] {
+        assert_eq!(check(release.clone().with(name, content), "d --require coverage").is("inconclusive").finding("not-vouched")["items"], json!([name]));
+    }
+}

@@ -54,7 +54,7 @@ fn waived(files: Files, words: &str) -> Sandbox {
         "w.toml",
         sandbox.text("draft.toml").replace("reason = \"\"", "reason = \"Known\""),
     ));
-    sandbox.check(&format!("{words} --config w.toml --strict")).passes();
+    sandbox.check(&format!("{words} --config w.toml --deny waiver-unused")).passes();
     sandbox
 }
 
@@ -102,6 +102,13 @@ fn a_waiver_ends_when_a_byte_changes_wherever_the_fault_lies() {
             case::sound().below("d/c").with("d/loose", "a loose file"),
             "d --require coverage",
             "d/loose",
+        ),
+        (case::sound().without("digests.yaml").below("c"), "c", &*format!("c/{SCRIPT}")),
+        (case::sound().with("digests.yaml", "[").below("c"), "c", "c/README.md"),
+        (
+            case::with_defs(|defs| defs["readme"]["digest"] = "cut".into()).below("c"),
+            "c",
+            "c/README.md",
         ),
         (store.clone(), "s", &layer),
         (store.and(mirror.case("r.example").below("c")), "c --with s", &layer),

@@ -211,3 +211,19 @@ fn runs_can_share_a_journal_and_another_file_is_never_taken_for_one() {
         assert_eq!(sandbox.text("other"), text);
     }
 }
+
+#[test]
+fn the_repair_list_names_what_could_not_be_read() {
+    let (server, sandbox) = (Server::start(|_| Reply::new(403, "")), sandbox(&Mirror::default()));
+    sandbox
+        .check(&format!("case --mirror r.example={} --output repair=again", server.host()))
+        .is("inconclusive");
+    assert_eq!(
+        sandbox
+            .text("again")
+            .lines()
+            .filter(|line| line.starts_with("# This image could not be read"))
+            .count(),
+        2
+    );
+}

@@ -139,9 +139,10 @@ impl Listings<'_, '_> {
             .flatten()
             .find(|(path, _)| *path == archive);
         let Some(index) = found.and_then(|(_, index)| *index) else {
-            // Other tools write such names too. The list of images has always been an error here, as it decides what is mirrored.
-            let is_of_a_case =
-                name.ends_with("-images.csv") || self.text(path).contains("chart_version");
+            // Other tools write such names too, but not with these columns.
+            let header = self.text(path).lines().next().unwrap_or_default().to_lowercase();
+            let is_of_a_case = header.contains("chart_version")
+                || name.ends_with("-images.csv") && header.contains("digest");
             let is_orphan =
                 is_of_a_case && !self.is_excluded(folder_of(path), |path| path == archive);
             return is_orphan.then(|| {

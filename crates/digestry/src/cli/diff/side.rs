@@ -276,6 +276,14 @@ fn facts(target: &Target) -> Facts {
     }
     let is_single = described("held_image").count() == 1;
     for (name, digest) in described("held_image") {
+        // A folder of skopeo's or a registry names the image by where it lies, which is no difference.
+        if is_single
+            && target.kind == "oci"
+            && !target.target.contains("://")
+            && !name.starts_with("sha256:")
+        {
+            add("version", "name", Some(name));
+        }
         let (name, tag) = split_tag(name.split('@').next().unwrap_or(name));
         if is_single {
             add("image", "the image", Some(digest))

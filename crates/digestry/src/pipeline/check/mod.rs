@@ -121,7 +121,7 @@ pub(crate) enum PassedOver {
 
 enum Outcome {
     Targets(Vec<Target>),
-    PassedOver(Passed),
+    PassedOver(PassedOver),
     /// An archive that could not be looked into. That is no loss if a list of sums proves its bytes.
     Unopened(Box<Target>),
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use digestry_digest::Limit;
-use digestry_report::{Code, Finding, Kind, TargetReport};
+use digestry_report::{Code, Finding, Kind, Signature, TargetReport};
 use digestry_source::read_document;
 
 use super::{
@@ -17,7 +17,7 @@ use super::{
 use crate::{
     pipeline::{Extent, Origin, Run, Target, Unvouched, inventory::PathKind},
     place::{Place, file_name},
-    trust::Detached,
+    trust::{Detached, Sealing},
 };
 
 /// A file that has the name of a signature.
@@ -57,19 +57,17 @@ pub(super) fn link(links: &mut Links<'_>) {
             || links.inventory.paths.get(*file) == Some(&PathKind::File);
         let sealing = (!found.is_empty() && is_file)
             .then(|| run.trust.seal_file(file, &detached, run.disk()));
-        (
-            found
-                .into_iter()
-                .filter_map(|found| found.scheme.map(|_| found.path))
-                .collect::<Vec<_>>(),
-            sealing,
-        )
+        let shaped = found.iter().filter_map(|found| {
+            Some((
+                found.path.clone(),
+                side_file(found.scheme?, &found.path, sealing.as_ref(), links),
+            ))
+        });
+        (shaped.collect::<Vec<_>>(), sealing)
     });
     for ((file, _), (shaped, sealing)) in signed.into_iter().zip(checked) {
-        for path in &shaped {
-            links.side_files.insert(path.clone(), SideFile::Signature);
-        }
         note_certificates(file, !shaped.is_empty(), links);
+        links.side_files.extend(shaped);
         let Some(sealing) = sealing else { continue };
         let owners = by_file.get(file).cloned().unwrap_or_else(|| {
             Vec::from_iter(run.trust.is_asked().then(|| add_file_target(file, links)).flatten())
@@ -86,6 +84,24 @@ pub(super) fn link(links: &mut Links<'_>) {
             }
         }
     }
+}
+
+/// A provenance file or an envelope has room for any text, so its shape alone does not make it only a signature.
+fn side_file(scheme: &str, path: &Path, sealing: Option<&Sealing>, links: &Links<'_>) -> SideFile {
+    let name = file_name(path);
+    let mut stems = name.match_indices('.').filter_map(|(end, _)| name.get(..end));
+    let is_signature = match scheme {
+        "helm" => sealing.is_some_and(|sealing| sealing.seen_in(&name).any(Signature::is_pinned)),
+        "notation" => {
+            sealing.is_some_and(|sealing| sealing.seen_in(&name).any(|seen| seen.key().is_some()))
+        }
+        _ => {
+            stems.any(|stem| {
+                links.inventory.paths.get(&path.with_file_name(stem)) == Some(&PathKind::File)
+            }) || sealing.is_some()
+        }
+    };
+    if is_signature { SideFile::Signature } else { SideFile::Unproven }
 }
 
 fn with_ending(path: &Path, ending: &str) -> PathBuf {
@@ -151,7 +167,7 @@ fn note_certificates(signed: &Path, has_signature: bool, links: &mut Links<'_>) 
             && links.inventory.paths.contains_key(&path)
             && links.run.disk().read(&path).is_ok_and(|bytes| shape::is_certificate(&bytes))
         {
-            links.side_files.insert(path, SideFile::Signature);
+            links.side_files.insert(path, SideFile::Unproven);
         }
     }
 }
