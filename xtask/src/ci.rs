@@ -10,6 +10,9 @@ pub fn run() -> Result<()> {
         "clippy --locked --package digestry --no-default-features -- --deny warnings",
     ))?;
     show(&mut cargo(
+        "clippy --locked --package digestry --no-default-features --features command -- --deny warnings",
+    ))?;
+    show(&mut cargo(
         "run --quiet --locked --package digestry --no-default-features --example xtask -- testdata/sound",
     ))?;
     show(

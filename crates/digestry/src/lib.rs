@@ -23,13 +23,14 @@
 //! # Features
 //!
 //! - `cli` (default): the `digestry` command. It turns on `registry`.
+//! - `command`: that command without `registry`, which builds sooner.
 //! - `signatures` (default): signatures of files and images. Those of CASEs are verified without it.
 //! - `registry`: `docker://` targets, [`Options::online`] and mirrors. Without it no HTTP client is
 //!   compiled, and asking for any of those is an [`Error`].
 
 mod check;
 mod checker;
-#[cfg(feature = "cli")]
+#[cfg(feature = "command")]
 #[doc(hidden)]
 pub mod cli;
 mod config;

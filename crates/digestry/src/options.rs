@@ -272,7 +272,7 @@ impl Options {
     }
 
     /// The files and folders that the options name.
-    #[cfg(feature = "cli")]
+    #[cfg(feature = "command")]
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
         [&self.with, &self.keys, &self.relocation_maps, &self.mirror_maps, &self.ca_files]
             .into_iter()

@@ -20,7 +20,7 @@ pub struct Report {
     pub(crate) repairs: Vec<String>,
     pub(crate) drafts: Vec<crate::waiver::Draft>,
     /// The files that the run was to write, and that are a part of what it checked.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    #[cfg_attr(not(feature = "command"), allow(dead_code))]
     pub(crate) contested: Vec<PathBuf>,
 }
 

@@ -25,6 +25,10 @@ pub struct Image {
 #[derive(Clone, Default)]
 pub(crate) struct Holder(pub(crate) Option<Arc<dyn Store + Send>>);
 
+// An image was unwind safe before it held its store, and the stores that it holds recover their locks.
+impl std::panic::UnwindSafe for Holder {}
+impl std::panic::RefUnwindSafe for Holder {}
+
 impl std::fmt::Debug for Holder {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("Holder")

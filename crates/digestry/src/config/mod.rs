@@ -152,7 +152,7 @@ pub(crate) struct Loaded {
 
 /// The settings that only the command line acts on.
 #[derive(Clone, Debug, Default)]
-#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+#[cfg_attr(not(feature = "command"), allow(dead_code))]
 pub(crate) struct Output {
     pub(crate) format: Option<Format>,
     pub(crate) files: Vec<(Format, PathBuf)>,

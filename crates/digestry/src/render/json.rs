@@ -38,7 +38,7 @@ pub(super) fn render(report: &Report) -> String {
 }
 
 /// Writes the report without holding its text, which is larger than the report itself.
-#[cfg(feature = "cli")]
+#[cfg(feature = "command")]
 pub(crate) fn write(report: &Report, out: impl io::Write) -> io::Result<()> {
     write_pretty(&document(report), out)
 }

@@ -14,7 +14,7 @@ mod tests;
 mod text;
 mod unproven;
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "command")]
 pub(crate) use self::{
     finding::write as write_finding,
     json::{pretty, write as write_json},
@@ -69,7 +69,7 @@ pub(crate) fn render(report: &Report, format: Format, style: &Style) -> String {
 }
 
 /// Whether a file that starts and ends so is a report in one of the formats.
-#[cfg(feature = "cli")]
+#[cfg(feature = "command")]
 pub(crate) fn is_report(start: &str, end: &str) -> bool {
     let is_verdict = |line: &str| {
         ["PASS ", "FAIL ", "INCONCLUSIVE "].iter().any(|verdict| line.starts_with(verdict))
@@ -93,7 +93,7 @@ pub(crate) fn is_report(start: &str, end: &str) -> bool {
 }
 
 /// Whether a file is a list that `--output` wrote in this format, with nothing in it that a person added.
-#[cfg(feature = "cli")]
+#[cfg(feature = "command")]
 pub(crate) fn is_unedited_list(format: Format, text: &str) -> bool {
     let mut lines = text.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
     match format {
