@@ -85,12 +85,12 @@ pub fn require(programs: &[(&str, &str)]) -> Result<()> {
 pub struct Binary(pub PathBuf);
 
 impl Binary {
-    /// Builds it in the profile `dev` or `release`.
+    /// Builds it in the profile `test` or `release`.
     pub fn build(profile: &str) -> Result<Self> {
         show(&mut cargo(&format!(
             "build --quiet --locked --package digestry --profile {profile}"
         )))?;
-        let folder = target_folder()?.join(if profile == "dev" { "debug" } else { profile });
+        let folder = target_folder()?.join(if profile == "test" { "debug" } else { profile });
         Ok(Self(folder.join(format!("digestry{}", env::consts::EXE_SUFFIX))))
     }
 

@@ -22,7 +22,7 @@ pub fn run(corpus: &Path) -> Result<()> {
     let corpus = corpus
         .canonicalize()
         .with_context(|| format!("there is no corpus at {}", corpus.display()))?;
-    let (binary, mut steps) = (Binary::build("dev")?, Steps::default());
+    let (binary, mut steps) = (Binary::build("test")?, Steps::default());
     case::check(&binary, &corpus.join("case"), &mut steps)?;
     cnab::check(&binary, &corpus.join("cnab"), &mut steps)?;
     json::check(&binary, &corpus.join("json"), &mut steps)?;

@@ -29,7 +29,7 @@ const PROGRAMS: [(&str, &str); 8] = [
 
 pub fn run() -> Result<()> {
     require(&[&registry::PROGRAMS[..], &PROGRAMS].concat())?;
-    let (binary, mut steps) = (Binary::build("dev")?, Steps::default());
+    let (binary, mut steps) = (Binary::build("test")?, Steps::default());
     layouts::check(&binary, &mut steps)?;
     registries::check(&binary, &mut steps)?;
     mirror::check(&binary, &mut steps)?;
