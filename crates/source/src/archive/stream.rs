@@ -20,7 +20,7 @@ use crate::{
 
 const CHUNK_BYTES: u64 = 256 << 10;
 /// How far the stream may run ahead of the thread that inflates a layer.
-const CHUNKS_AHEAD: usize = 32;
+const CHUNKS_AHEAD: usize = 96;
 const LAYERS_AT_ONCE: usize = 2;
 
 /// Reads an archive, or gives `None` for a compressed stream that holds something else.
