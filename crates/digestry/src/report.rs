@@ -1,6 +1,6 @@
 use std::{collections::BTreeMap, fmt, path::PathBuf};
 
-use jiff::Timestamp;
+use chrono::{DateTime, SecondsFormat, Utc};
 
 use digestry_report::{ClaimKind, Status, TargetReport, Verdict, count};
 
@@ -15,7 +15,8 @@ pub struct Report {
     pub(crate) targets: Vec<TargetReport>,
     pub(crate) options: Options,
     pub(crate) ledgers: Vec<Ledger>,
-    pub(crate) started: Timestamp,
+    /// In the form of RFC 3339, to the second.
+    pub(crate) started: String,
     /// The lines with which `oc image mirror` would copy the absent and damaged images again.
     pub(crate) repairs: Vec<String>,
     pub(crate) drafts: Vec<crate::waiver::Draft>,
@@ -48,13 +49,12 @@ impl Report {
     pub(crate) fn new(options: &Options) -> Self {
         let fixed =
             std::env::var("SOURCE_DATE_EPOCH").ok().and_then(|seconds| seconds.trim().parse().ok());
-        let started = Timestamp::from_second(fixed.unwrap_or_else(|| Timestamp::now().as_second()))
-            .unwrap_or_else(|_| Timestamp::now());
+        let started = fixed.and_then(DateTime::from_timestamp_secs).unwrap_or_else(Utc::now);
         Self {
             targets: Vec::new(),
             options: options.clone(),
             ledgers: Vec::new(),
-            started,
+            started: started.to_rfc3339_opts(SecondsFormat::Secs, true),
             repairs: Vec::new(),
             drafts: Vec::new(),
             contested: Vec::new(),

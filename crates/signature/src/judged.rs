@@ -52,8 +52,8 @@ pub(crate) fn changed() -> Finding {
 }
 
 pub(crate) fn expired(what: impl std::fmt::Display, time: i64) -> Finding {
-    let date = jiff::Timestamp::from_second(time)
-        .map(|time| time.strftime("%F").to_string())
+    let date = chrono::DateTime::from_timestamp(time, 0)
+        .map(|time| time.date_naive().to_string())
         .unwrap_or_default();
     Finding::new(Code::SignatureExpired, format!("{what} on {date}"))
 }

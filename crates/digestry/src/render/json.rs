@@ -50,7 +50,7 @@ fn document(report: &Report) -> Document<'_> {
         tool: Tool { name: "digestry", version: env!("CARGO_PKG_VERSION") },
         options: &report.options,
         interrupted: report.is_interrupted(),
-        started: report.started.to_string(),
+        started: report.started.clone(),
         ledger: &report.ledgers,
         totals: Totals {
             claims: report.claim_totals(),

@@ -19,7 +19,7 @@ pub(super) fn render(report: &Report) -> String {
     let mut names = HashMap::new();
     junit.add_test_suites(report.targets().iter().map(|target| {
         let mut suite = suite(target, &mut names);
-        suite.extra.insert("timestamp".into(), report.started.to_string().into());
+        suite.extra.insert("timestamp".into(), report.started.as_str().into());
         suite
     }));
     // Writing to a string cannot fail.

@@ -64,7 +64,7 @@ pub(super) fn render(report: &Report) -> String {
         properties: json!({"verdict": report.verdict()}),
         tool: json!({"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": rules}}),
         // GitHub rejects the upload of a run that was not successful, so an inconclusive one must not say so.
-        invocations: json!([{"executionSuccessful": !report.is_interrupted(), "startTimeUtc": report.started.to_string()}]),
+        invocations: json!([{"executionSuccessful": !report.is_interrupted(), "startTimeUtc": report.started}]),
         column_kind: "unicodeCodePoints",
         results: Results(report, &codes),
     };

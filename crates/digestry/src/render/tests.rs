@@ -39,7 +39,7 @@ fn report(targets: Vec<TargetReport>) -> Report {
     Report {
         targets,
         ledgers,
-        started: jiff::Timestamp::UNIX_EPOCH,
+        started: "1970-01-01T00:00:00Z".into(),
         ..Report::new(&Options::default())
     }
 }

@@ -55,7 +55,7 @@ impl Verifier {
         Self {
             keys: Keyring::default(),
             context: context.clone(),
-            now: jiff::Timestamp::now().as_second(),
+            now: chrono::Utc::now().timestamp(),
         }
     }
 

@@ -7,10 +7,10 @@ use std::{
     path::Path,
 };
 
+use chrono::{NaiveDate, Utc};
 use digestry_digest::Digest;
 use digestry_report::{Code, Finding, Kind, Location, Severity, TargetReport};
 use globset::{Glob, GlobMatcher};
-use jiff::{Timestamp, civil::Date, tz::Offset};
 use serde::Deserialize;
 
 pub(crate) use self::binding::Files;
@@ -38,7 +38,7 @@ pub(crate) struct Waiver {
     actual: Option<String>,
     reason: String,
     /// The last day on which it holds, in UTC.
-    until: Option<Date>,
+    until: Option<NaiveDate>,
     place: Location,
 }
 
@@ -131,7 +131,7 @@ pub(crate) struct Waiving<'a> {
     waivers: &'a [Waiver],
     by_code: HashMap<Code, Vec<usize>>,
     used: Vec<bool>,
-    today: Date,
+    today: NaiveDate,
     drafts: Option<Vec<Draft>>,
     denied: &'a dyn Fn(Code) -> bool,
 }
@@ -142,8 +142,7 @@ impl<'a> Waiving<'a> {
         drafts: bool,
         denied: &'a dyn Fn(Code) -> bool,
     ) -> Self {
-        let (today, mut by_code) =
-            (Offset::UTC.to_datetime(Timestamp::now()).date(), HashMap::<_, Vec<_>>::new());
+        let (today, mut by_code) = (Utc::now().date_naive(), HashMap::<_, Vec<_>>::new());
         let valid = waivers
             .iter()
             .enumerate()

@@ -46,7 +46,8 @@ impl Envelope {
             )
         };
         let expiry = header.value().get(EXPIRY).map(|_| {
-            text(EXPIRY).parse::<jiff::Timestamp>().map_err(|_| invalid("the expiry is not a time"))
+            chrono::DateTime::parse_from_rfc3339(&text(EXPIRY))
+                .map_err(|_| invalid("the expiry is not a time"))
         });
         Ok(Self {
             signed: ["/protected", "/payload"]
@@ -59,7 +60,7 @@ impl Envelope {
             content_type: text("cty"),
             critical: texts(header.value().get("crit")),
             scheme: text(SCHEME),
-            expiry: expiry.transpose()?.map(|time| time.as_second()),
+            expiry: expiry.transpose()?.map(|time| time.timestamp()),
             chain: texts(jws.pointer("/header/x5c"))
                 .iter()
                 .map(|certificate| decode(certificate).unwrap_or_default())

@@ -9,10 +9,10 @@ use std::{
     time::Duration,
 };
 
+use chrono::{DateTime, SecondsFormat, Utc};
 use digestry_digest::{Algorithm, Digest, Measurement};
 use digestry_report::{Code, Finding};
 use digestry_source::{Compression, Scan};
-use jiff::Timestamp;
 
 const HEADER: &str = "digestry-journal 1\n";
 const DEFAULT_MAX_AGE: Duration = Duration::from_secs(24 * 60 * 60);
@@ -25,7 +25,7 @@ type Key = (String, Digest);
 /// A blob that was read and had its digest.
 #[derive(Clone, Debug, PartialEq)]
 struct Verified {
-    time: Timestamp,
+    time: DateTime<Utc>,
     size: u64,
     head: [u8; 8],
     /// The digest and size of the blob uncompressed, if that was read.
@@ -43,6 +43,10 @@ struct Writer {
     /// Each entry of this run without its time, so that a blob which many images share is written once.
     written: HashSet<String>,
     trouble: Option<String>,
+}
+
+fn as_written(time: DateTime<Utc>) -> String {
+    time.to_rfc3339_opts(SecondsFormat::Secs, true)
 }
 
 /// Eight digits that show whether a line is still as it was written.
@@ -117,11 +121,9 @@ impl Journal {
         file.seek(SeekFrom::Start(start.len().max(HEADER.len()) as u64))?;
         let mut earlier = read_entries(&file)?;
         file.unlock()?;
-        let (now, max_age) = (Timestamp::now(), max_age.unwrap_or(DEFAULT_MAX_AGE));
+        let (now, max_age) = (Utc::now(), max_age.unwrap_or(DEFAULT_MAX_AGE));
         // The age of an entry from the future is negative, and no duration.
-        earlier.retain(|_, verified| {
-            Duration::try_from(now.duration_since(verified.time)).is_ok_and(|age| age < max_age)
-        });
+        earlier.retain(|_, verified| (now - verified.time).to_std().is_ok_and(|age| age < max_age));
         Ok(Self {
             earlier,
             writer: Mutex::new(Writer { file, written: HashSet::new(), trouble: None }),
@@ -135,7 +137,7 @@ impl Journal {
         let unpacked = unpacked.map(|(diff_id, size)| Measurement::recalled(size, vec![diff_id]));
         Some((
             Scan::recalled(Measurement::recalled(size, vec![digest.clone()]), head, unpacked),
-            time.to_string(),
+            as_written(time),
         ))
     }
 
@@ -164,7 +166,7 @@ impl Journal {
         };
         let mut writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
         if writer.written.insert(entry.clone()) {
-            let entry = format!("{:.0} {entry}", Timestamp::now());
+            let entry = format!("{} {entry}", as_written(Utc::now()));
             let appended = append(&mut writer.file, &format!("{entry} {}\n", check_digits(&entry)));
             writer.trouble =
                 writer.trouble.take().or(appended.err().map(|error| error.to_string()));
@@ -251,7 +253,7 @@ mod tests {
 
     #[test]
     fn the_newest_entry_wins_and_damage_voids_what_came_before() {
-        let now = format!("{:.0}", Timestamp::now());
+        let now = as_written(Utc::now());
         let [a, b, c] = ["a", "b", "c"].map(|blob| line(&now, "verified", blob));
         assert_eq!(recalled(&[&a, &b, &c]), "abc");
         assert_eq!(recalled(&[&a, &b, &line(&now, "failed", "a")]), "b");

@@ -76,7 +76,7 @@ pub(super) fn render(report: &Report) -> String {
                 header class={ "verdict " (verdict.name()) } {
                     h1 { span.badge { (verdict.name()) } " " (escape(subject)) }
                     p { (meaning) " " (summary::totals(report)) }
-                    p.quiet { "Checked by digestry " (version) " at " time { (report.started.to_string()) } ". A claim is one recorded digest of some content." }
+                    p.quiet { "Checked by digestry " (version) " at " time { (report.started) } ". A claim is one recorded digest of some content." }
                 }
                 (overview(report))
                 (targets(report))
