@@ -1,11 +1,9 @@
+use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::{Algorithm, Digest};
 use digestry_report::{Code, Finding};
 use ring::signature::{RSA_PKCS1_2048_8192_SHA256, UnparsedPublicKey};
-use x509_parser::{
-    parse_x509_certificate,
-    pem::Pem,
-    prelude::{FromDer, SubjectPublicKeyInfo},
-};
+
+use crate::certificate::{Certificate, KeyInfo};
 
 /// The keys that signed IBM's published CASEs, as SHA-256 of their SubjectPublicKeyInfo.
 const KNOWN: [(&str, &str); 2] = [
@@ -20,13 +18,6 @@ pub struct Key {
     /// The RSA key in PKCS #1 form, unless only the fingerprint is known.
     public: Option<Vec<u8>>,
     pub(crate) certificate: Option<Certificate>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Certificate {
-    pub(crate) subject: String,
-    /// In seconds since 1970, and as a date.
-    pub(crate) expiry: (i64, String),
 }
 
 impl Key {
@@ -48,29 +39,22 @@ impl Key {
                 "Give a PEM file with PUBLIC KEY or CERTIFICATE, or a fingerprint as sha256:HEX.",
             )
         };
-        let block = Pem::iter_from_buffer(pem)
-            .next()
-            .and_then(Result::ok)
-            .ok_or_else(|| refuse("the file is not in PEM form"))?;
-        if block.label.contains("CERTIFICATE") {
-            let (_, parsed) = parse_x509_certificate(&block.contents)
-                .map_err(|_| refuse("the certificate in the file cannot be read"))?;
-            let expiry = parsed.validity().not_after;
-            let certificate = Certificate {
-                subject: parsed.subject().to_string(),
-                expiry: (expiry.timestamp(), expiry.to_datetime().date().to_string()),
-            };
-            return Ok(Self { certificate: Some(certificate), ..Self::of(parsed.public_key()) });
+        let (is_certificate, der) =
+            first_block(pem).ok_or_else(|| refuse("the file is not in PEM form"))?;
+        if is_certificate {
+            let (certificate, info) = Certificate::read(&der)
+                .ok_or_else(|| refuse("the certificate in the file cannot be read"))?;
+            return Ok(Self { certificate: Some(certificate), ..Self::of(&info) });
         }
-        let (_, info) = SubjectPublicKeyInfo::from_der(&block.contents)
-            .map_err(|_| refuse("the file holds neither a public key nor a certificate"))?;
+        let info = KeyInfo::read(&der)
+            .ok_or_else(|| refuse("the file holds neither a public key nor a certificate"))?;
         Ok(Self::of(&info))
     }
 
-    fn of(info: &SubjectPublicKeyInfo<'_>) -> Self {
+    fn of(info: &KeyInfo<'_>) -> Self {
         Self {
-            fingerprint: Algorithm::Sha256.digest(info.raw),
-            public: Some(info.subject_public_key.data.to_vec()),
+            fingerprint: Algorithm::Sha256.digest(info.encoded),
+            public: Some(info.key.to_vec()),
             certificate: None,
         }
     }
@@ -90,4 +74,12 @@ impl Key {
             .as_ref()
             .is_some_and(|public| verifier(public).verify(message, signature).is_ok())
     }
+}
+
+/// Whether the first block of a PEM file is labelled as a certificate, and its bytes.
+fn first_block(pem: &[u8]) -> Option<(bool, Vec<u8>)> {
+    let text = format!("\n{}", String::from_utf8_lossy(pem));
+    let (label, rest) = text.split_once("\n-----BEGIN ")?.1.split_once('\n')?;
+    let body: String = rest.split_once("\n-----END ")?.0.split_whitespace().collect();
+    Some((label.contains("CERTIFICATE"), STANDARD.decode(body).ok()?))
 }

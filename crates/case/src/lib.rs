@@ -18,6 +18,7 @@
 //! ```
 
 mod audit;
+mod certificate;
 mod check;
 mod dependency;
 mod documents;

@@ -186,5 +186,6 @@ pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
 
 /// Compresses with Zstandard.
 pub fn zstd(bytes: impl AsRef<[u8]>) -> Vec<u8> {
-    zstd::encode_all(bytes.as_ref(), 3).unwrap()
+    // Level 1 gives the same bytes with and without the compressors that `.cargo/config.toml` leaves out.
+    zstd::encode_all(bytes.as_ref(), 1).unwrap()
 }
