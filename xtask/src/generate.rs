@@ -85,6 +85,8 @@ fn limits() -> String {
         and so are large manifests and layers with a large zstd or xz window. What a run keeps, which is its claims,\n\
         findings and `--with` archives, is bounded by `run-bytes`: about 350,000 claims. Each target past that is named\n\
         and is inconclusive. A searched folder may hold twice as many paths as `entries`.\n\n\
+        Threads reserve more addresses than they use. So under a cap on address space, such as `ulimit -v` sets on Linux, a run without\n\
+        `--jobs` works on one thing at a time for each 256 MiB of the cap, and not on one for each core.\n\n\
         ## What no flag raises\n\n\
         - `nesting` and `index-depth` stop at 1,000, and YAML nests at most 128 deep.\n\
         - A target lists its first 10,000 findings, and after those the first of each code. `findings_omitted` counts the rest.\n\

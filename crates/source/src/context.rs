@@ -31,7 +31,7 @@ impl Default for Context {
 impl Context {
     /// A context that works on `jobs` things at once, or on one for each core.
     pub fn new(limits: Limits, jobs: Option<NonZero<usize>>, progress: Progress) -> Self {
-        let jobs = jobs.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get);
+        let jobs = jobs.map_or_else(crate::threads::default_count, NonZero::get);
         let helpers = isize::try_from(jobs - 1).unwrap_or(isize::MAX).min(255);
         Self {
             limits: limits.into(),

@@ -30,6 +30,7 @@ mod memory;
 mod offload;
 mod path;
 mod scan;
+mod threads;
 mod tree;
 
 pub use compression::Compression;
