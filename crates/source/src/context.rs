@@ -29,7 +29,8 @@ impl Default for Context {
 }
 
 impl Context {
-    /// A context that works on `jobs` things at once, or on one for each core.
+    /// A context that works on `jobs` things at once. The default is one for each core, or fewer under a
+    /// cap on address space.
     pub fn new(limits: Limits, jobs: Option<NonZero<usize>>, progress: Progress) -> Self {
         let jobs = jobs.map_or_else(crate::threads::default_count, NonZero::get);
         let helpers = isize::try_from(jobs - 1).unwrap_or(isize::MAX).min(255);

@@ -7,9 +7,10 @@ use digestry_report::{Code, Finding};
 
 use super::{Origin, Tree};
 use crate::{
-    Context, Plan,
+    Plan,
     archive::{self, PassPlan},
     file::{Links, SteadyFile},
+    memory::Pools,
 };
 
 /// An archive that needs more passes than this holds too many documents, or is built to waste time.
@@ -55,13 +56,13 @@ impl Tree {
         let file = SteadyFile::open(path, Links::Follow, self.context().progress())?;
         let size = file.size();
         // The target has its share of memory already, and others may be waiting for this pass.
-        let apart = Context::default();
+        let apart = Pools::default();
         let again = archive::stream::read(
             file,
             Some(size),
             request,
             self.context(),
-            &mut apart.target_memory(),
+            &mut apart.targets.share(0),
         )
         .ok_or_else(Finding::changed)?;
         if again.measured.is_none() || again.measured != self.contents.pass.measured {
