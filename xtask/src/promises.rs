@@ -9,10 +9,10 @@ use anyhow::Result;
 
 use crate::shell::{cargo, command, require, root, show, target_folder};
 
-/// The commit of the last release.
-const RELEASED: &str = "e3ce48d";
+/// The commits of the releases.
+const RELEASES: [&str; 2] = ["e3ce48d", "db9d4b7"];
 
-/// The crates that were published then.
+/// The crates whose items are promised. The others are hidden from the documentation as a whole.
 const CRATES: [&str; 9] = [
     "digestry",
     "digestry-canonical",
@@ -32,15 +32,19 @@ pub fn run() -> Result<()> {
     ])?;
     show(&mut cargo("deny --locked check licenses bans sources"))?;
     let folder = target_folder()?.join("promises");
-    let sources = folder.join(RELEASED);
-    if !sources.join("Cargo.toml").exists() {
-        tar::Archive::new(
-            command("git", "archive").arg(RELEASED).current_dir(root()).output()?.stdout.as_slice(),
-        )
-        .unpack(&sources)?;
+    let current = describe(root(), &folder, "current")?;
+    for commit in RELEASES {
+        let sources = folder.join(commit);
+        if !sources.join("Cargo.toml").exists() {
+            let packed = command("git", "archive").arg(commit).current_dir(root()).output()?;
+            tar::Archive::new(packed.stdout.as_slice()).unpack(&sources)?;
+        }
+        compare(&describe(&sources, &folder, "released")?, &current)?;
     }
-    let (released, current) =
-        (describe(&sources, &folder, "released")?, describe(root(), &folder, "current")?);
+    Ok(())
+}
+
+fn compare(released: &Path, current: &Path) -> Result<()> {
     CRATES.iter().try_for_each(|name| {
         let file = format!("{}.json", name.replace('-', "_"));
         show(
