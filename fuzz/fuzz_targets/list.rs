@@ -5,9 +5,19 @@ use digestry_digest::Limits;
 use digestry_sums::{List, gnu_line, list_name};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    for file in ["SHA256SUMS", "checksums.txt", "app.sha1"] {
+    for file in [
+        "SHA256SUMS",
+        "checksums.txt",
+        "app.sha1",
+        "app.DIGESTS",
+        "dist-manifest.json",
+        "artifacts.json",
+        "a.intoto.jsonl",
+    ] {
         let Ok(list) = List::read(file, bytes, &Limits::default()) else { continue };
-        for (name, digest) in list.digests().map(|(name, digests)| (name, &digests[0])) {
+        for (name, digest) in
+            list.digests().filter_map(|(name, digests)| Some((name, digests.first()?)))
+        {
             if let Ok(algorithm) = digest.algorithm()
                 && !name.trim().is_empty()
                 && !name.contains('\0')

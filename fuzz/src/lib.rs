@@ -21,6 +21,7 @@ pub fn check(content: &[u8]) -> Report {
     let options = Options::default().limits(limits).jobs(NonZero::<usize>::MIN);
     let report = digestry::check([FILE.path()], &options).unwrap();
     assert!(!report.targets().is_empty());
+    assert!(!report.to_string().contains("digestry failed while reading"));
     for target in report.targets() {
         let has_error =
             target.findings().iter().any(|finding| finding.severity() == Severity::Error);

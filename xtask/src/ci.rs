@@ -30,6 +30,6 @@ pub fn run() -> Result<()> {
     );
     ensure!(!offline.contains("pgp"), "the library has OpenPGP without its `signatures` feature");
     require(&[("tsc", "apt-get install node-typescript")])?;
-    show(command("tsc", "--noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom,dom.iterable crates/digestry/src/render/html/filter.js").current_dir(root()))?;
+    show(command("tsc", "--noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom,dom.iterable crates/render/src/html/filter.js").current_dir(root()))?;
     show(&mut cargo("test --workspace"))
 }

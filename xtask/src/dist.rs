@@ -5,8 +5,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::Result;
-use digestry::{Algorithm, Options, Pin};
+use anyhow::{Context, Result};
+use digestry::{Algorithm, Options, Pin, Requirement};
 use digestry_testkit::{Files, gzip};
 
 use crate::shell::{Binary, command, output, root, target_folder};
@@ -42,8 +42,16 @@ pub fn build() -> Result<PathBuf> {
     if folder.exists() {
         fs::remove_dir_all(&folder)?;
     }
-    pack(files, &format!("digestry-{VERSION}-{}", host.trim()), &folder)?;
+    let name = format!("digestry-{VERSION}-{}", host.trim());
+    pack(files, &name, &folder)?;
+    let report = digestry::check([&folder], &gate().require_file(format!("{name}.tar.gz")))?;
+    report.ensure_pass().with_context(|| report.to_string())?;
     Ok(folder)
+}
+
+/// What every release must meet.
+pub fn gate() -> Options {
+    Options::default().strict(true).require(Requirement::Coverage).require_file("digestry-*.tar.gz")
 }
 
 /// Writes `NAME.tar.gz` with sorted entries, no owner and a fixed time, and the SHA256SUMS for it.

@@ -79,7 +79,8 @@ fn limits() -> String {
         `expansion-bytes` and `expansion-ratio` times its size, and what the layers inside a compressed archive expand\n\
         to counts towards the archive. On standard input, the size is what has been read so far.\n\n\
         When the documents of an archive do not fit in `held-bytes`, the largest are dropped. A file is then read again\n\
-        for one that is needed, up to 8 times; standard input cannot be.\n\n\
+for one that is needed. Standard input cannot be, and a zip on standard input must fit in `held-bytes` whole.\n\n\
+Archives inside archives count towards the `entries` and the expansion of the outermost one.\n\n\
         ## Memory\n\n\
         With the default limits, a run on files keeps less than 512 MiB in memory. Targets that need much memory are checked one after another,\n\
         and so are large manifests and layers with a large zstd or xz window. What a run keeps, which is its claims,\n\

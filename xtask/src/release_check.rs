@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use digestry::{Options, Requirement};
+use digestry::Options;
 use digestry_testkit::fixtures;
 
 use crate::{
@@ -30,7 +30,7 @@ pub fn run(paths: &[PathBuf], dist: Option<PathBuf>) -> Result<()> {
 }
 
 fn check_archive(folder: &Path, steps: &mut Steps) -> Result<()> {
-    let verified = gate(folder, Options::default().require(Requirement::Coverage));
+    let verified = gate(folder, dist::gate());
     let is_intact = verified.is_ok();
     steps.check("the gate accounts for every file of the release", verified);
     let unpacked = tempfile::tempdir()?;

@@ -1,5 +1,6 @@
 use std::time::SystemTime;
 
+use digestry_digest::Digest;
 use digestry_report::{Claim, Finding, TargetReport};
 
 use crate::{Candidate, Dependency, Key, resources::ListedImage};
@@ -25,6 +26,7 @@ pub struct Audit {
     pub(crate) report: TargetReport,
     pub(crate) needs: Needs,
     pub(crate) refusal: Option<(Claim, Finding)>,
+    pub(crate) matched: Vec<(String, Digest)>,
 }
 
 /// What a CASE says about content outside itself.
@@ -57,6 +59,12 @@ impl Audit {
     ) -> TargetReport {
         self.needs.settle(candidates, in_collection, &mut self.report);
         self.report
+    }
+
+    /// Each file that was found to match an entry of digests.yaml, with that entry's digest. The YAML documents share one.
+    #[doc(hidden)]
+    pub fn matched_files(&self) -> &[(String, Digest)] {
+        &self.matched
     }
 
     /// The report, the needs, and why none of the keys vouches for the CASE, if that was deferred.
@@ -97,7 +105,7 @@ impl Needs {
     }
 
     /// The digests that the CASE records for the platforms of its images.
-    pub fn manifests(&self) -> impl Iterator<Item = digestry_digest::Digest> {
+    pub fn manifests(&self) -> impl Iterator<Item = Digest> {
         self.images
             .iter()
             .flat_map(|image| &image.manifests)

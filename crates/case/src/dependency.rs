@@ -166,13 +166,25 @@ impl Dependency {
         rest.strip_suffix(".tgz").or(rest.strip_suffix(".tar.gz"))
     }
 
+    fn claim(&self) -> Claim {
+        let claim = Claim::new(ClaimKind::Dependency, &self.subject);
+        let Some(name) = &self.name else { return claim.needing(&self.subject, "") };
+        let kind = if self.is_case { "CASE" } else { "chart" };
+        let app_range = self
+            .app_range
+            .as_ref()
+            .map(|range| format!(" (appSemver {range})"))
+            .unwrap_or_default();
+        claim.needing(format!("{kind} {name}"), format!("{}{app_range}", self.version))
+    }
+
     pub(crate) fn settle(
         &self,
         candidates: &[Candidate],
         in_collection: bool,
         report: &mut TargetReport,
     ) {
-        let claim = Claim::new(ClaimKind::Dependency, &self.subject);
+        let claim = self.claim();
         let found: Vec<_> = match &self.pin {
             Pin::Digests(pinned) => self.settle_pinned(&claim, pinned, candidates, report),
             unpinned => {

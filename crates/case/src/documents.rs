@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use digestry_canonical::{Document, YamlReader};
-use digestry_report::{Code, Finding};
+use digestry_report::{Claim, Code, Finding};
 use digestry_source::Tree;
 use serde_json::Value;
 
@@ -26,6 +26,19 @@ pub fn is_stripped_case(tree: &Tree) -> bool {
         || tree.within("inventory").entries().any(|(name, _)| name.ends_with("/inventory.yaml"));
     ["prereqs.yaml", "roles.yaml", SIGNATURE].iter().any(|name| tree.kind(name).is_some())
         && has_item()
+}
+
+/// Whether a file is the document in which an inventory item names its images.
+pub fn names_images(name: &str) -> bool {
+    matches!(role(name), Some(Role::Item(_, "resources")))
+}
+
+/// The files that a claim on a file is about. The YAML documents share one claim.
+pub fn files_of_claim<'a>(claim: &'a Claim, tree: &'a Tree) -> Vec<&'a str> {
+    if claim.subject() != FLATTENED {
+        return vec![claim.subject()];
+    }
+    tree.entries().map(|(name, _)| name).filter(|name| role(name).is_some()).collect()
 }
 
 /// Where a document goes in the flattened CASE.

@@ -42,9 +42,10 @@ pub use pin::pin;
 #[doc(hidden)]
 pub use {
     audit::Needs,
-    documents::is_stripped_case,
+    documents::{files_of_claim, is_stripped_case, names_images},
     listing::{check_version_file, hold_mapping, is_index},
     pin::pin_with_sources,
+    signature::is_only_a_signature,
 };
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.

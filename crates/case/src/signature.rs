@@ -71,6 +71,15 @@ pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) -
     refusal
 }
 
+/// Whether signature.yaml has only the members of a signature.
+pub fn is_only_a_signature(tree: &Tree) -> bool {
+    const KNOWN: [&str; 4] = ["data", "headers", "signature", "x509Certificates"];
+    let document = documents::read(tree, SIGNATURE, &mut YamlReader::new(tree.context().limits()));
+    let has_known_keys =
+        |members: &serde_json::Map<_, _>| members.keys().all(|key| KNOWN.contains(&key.as_str()));
+    document.is_ok_and(|document| document.value().as_object().is_some_and(has_known_keys))
+}
+
 /// The digest of digests.yaml that a signature file records.
 pub(crate) fn signed_digest(signature: &Value) -> Result<Digest, Finding> {
     let text = signature.pointer("/data/digest").and_then(Value::as_str);

@@ -53,6 +53,12 @@ impl Digest {
         self.algorithm.ok_or_else(|| Unsupported(self.algorithm_name().to_owned()))
     }
 
+    /// Whether the algorithm is known, and resists forgery.
+    #[doc(hidden)]
+    pub fn is_strong(&self) -> bool {
+        self.algorithm.is_some_and(|algorithm| !algorithm.is_weak())
+    }
+
     /// The part before the colon, as it was written.
     pub fn algorithm_name(&self) -> &str {
         self.text.split_once(':').map_or("", |(name, _)| name)

@@ -42,8 +42,8 @@ limits! {
     YamlNodes "yaml-nodes" = 500_000, "the keys and values of a CASE's YAML, aliases expanded";
     YamlBytes "yaml-bytes" = 32 * MIB, "the text of a CASE's YAML, aliases expanded";
     SchemaSteps "schema-steps" = 1_000_000, "the work of checking a bundle's definitions";
-    Entries "entries" = 250_000, "the entries of one archive, folder or list";
-    NameBytes "name-bytes" = 4 * KIB, "the length of a name in a tar, or of a key in a document";
+    Entries "entries" = 250_000, "the entries of one folder or list, or of one archive and those in it";
+    NameBytes "name-bytes" = 4 * KIB, "the length of a name in an archive, or of a key in a document";
     HeaderBytes "header-bytes" = MIB, "the pax and long-name headers of one tar entry";
     IndexDepth "index-depth" = 32, "the indexes nested in one another";
     GraphNodes "graph-nodes" = 100_000, "the descriptors below one target or image";
@@ -56,6 +56,7 @@ limits! {
     MessageBytes "message-bytes" = 64 * MIB, "a file whose signature needs all of it in memory";
     ListingPages "listing-pages" = 10_000, "the pages of a registry's list of repositories, tags or referrers";
     RunBytes "run-bytes" = 128 * MIB, "the results and `--with` archives that a run holds in memory";
+    ArchiveDepth "archive-depth" = 4, "the archives nested in one another";
 }
 
 /// The value of every [`Limit`]. The defaults lie well above real use.
@@ -68,9 +69,9 @@ impl Limits {
         self.0.get(&limit).copied().unwrap_or_else(|| limit.default_value())
     }
 
-    /// Changes one limit. The two on depth stop at 1,000, because deeper input could use up the stack.
+    /// Changes one limit. Those on depth stop at 1,000, because deeper input could use up the stack.
     pub fn set(&mut self, limit: Limit, value: u64) {
-        let is_depth = matches!(limit, Limit::Nesting | Limit::IndexDepth);
+        let is_depth = matches!(limit, Limit::Nesting | Limit::IndexDepth | Limit::ArchiveDepth);
         self.0.insert(limit, if is_depth { value.min(1000) } else { value });
     }
 

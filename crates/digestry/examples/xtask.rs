@@ -35,9 +35,10 @@ fn release(sources: &Path, scratch: &Path) -> Result<(), Box<dyn Error>> {
     fs::write(dist.join("bundle.json"), canonical)?;
     fs::write(dist.join("notes.txt"), "The first release.\n")?;
 
-    // List every file, and then apply the gate that a receiver would.
+    // List every file, and then apply the gate. A list approves whatever is there, so the gate also says what must be.
     digestry::pin(&dist, Pin::Sums(Algorithm::Sha256), &options)?.write()?;
-    let report = digestry::check([&dist], &options)?;
+    let report =
+        digestry::check([&dist], &options.require_file("bundle.json").require_file("*.txt"))?;
     print!("{report}");
     report.ensure_pass()?;
     println!(

@@ -6,8 +6,11 @@ use std::{
 };
 
 use crate::{
-    Error, Options, Report, checker,
-    pipeline::{Job, Run, Streamed},
+    error::Error,
+    job::registry_name,
+    options::Options,
+    pipeline::{self, start, stream},
+    report::Report,
 };
 
 /// Checks files, folders, `-` for standard input, and `docker://` or `oci://` references.
@@ -21,13 +24,14 @@ pub fn check(
     let mut targets: Vec<PathBuf> =
         targets.into_iter().map(|target| target.as_ref().to_owned()).collect();
     targets.dedup();
-    let remote: Vec<_> = targets.iter().filter_map(|target| Job::registry_name(target)).collect();
+    let remote: Vec<_> = targets.iter().filter_map(|target| registry_name(target)).collect();
     remote.iter().try_for_each(|name| refuse_bare_host(name))?;
-    let run = Run::new(options, checker::ALL, !remote.is_empty())?;
-    run.check(targets.iter().map(|target| Job::named(target, &run)).collect())
+    let run = pipeline::prepare(options, !remote.is_empty())?;
+    pipeline::check(targets.iter().map(|target| start::job(target, &run)).collect(), &run)
 }
 
-/// Checks a document or archive that is in memory or comes from a stream. The report calls it `name`.
+/// Checks a document or archive that is in memory or comes from a stream. The report calls it `name`,
+/// which is only a label and never leads to a file on the disk.
 ///
 /// ```
 /// use digestry::{Algorithm, Options};
@@ -37,8 +41,8 @@ pub fn check(
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn check_reader(name: &str, content: impl Read, options: &Options) -> Result<Report, Error> {
-    let run = Run::new(options, checker::ALL, false)?;
-    run.check(vec![Job::stream(name.as_ref(), Streamed::read(content, &run))])
+    let run = pipeline::prepare(options, false)?;
+    pipeline::check(vec![stream::job(name.as_ref(), content, None, &run)], &run)
 }
 
 /// A host with no path would be read as the name of an image on Docker Hub, and cause a request there.

@@ -28,11 +28,11 @@ pub fn hash_file(path: impl AsRef<Path>, algorithm: Algorithm) -> Result<Digest,
 /// ```
 pub fn canonical(json: &[u8], form: Form) -> Result<Vec<u8>, Finding> {
     let document = Document::saved_json("the document", json, &Limits::default())?;
-    match document.rounded_number().filter(|_| form == Form::Jcs) {
-        Some((number, place)) => {
+    match document.rounded_number() {
+        Some((number, place)) if form == Form::Jcs => {
             Err(Finding::new(Code::NotCanonical, format!("RFC 8785 would round {}", quote(number)))
                 .at(place))
         }
-        None => Ok(document.canonical(form)?),
+        _ => Ok(document.canonical(form)?),
     }
 }

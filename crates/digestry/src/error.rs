@@ -1,5 +1,6 @@
 use std::{fmt, path::Path};
 
+use digestry_render::escape;
 use digestry_report::Finding;
 
 /// Options that cannot be used, so that nothing was checked, or the faults that keep [`pin`](crate::pin) from its work.
@@ -27,7 +28,7 @@ impl Error {
         Self {
             message: findings
                 .iter()
-                .map(|finding| crate::render::escape(&finding.to_string()))
+                .map(|finding| escape(&finding.to_string()))
                 .collect::<Vec<_>>()
                 .join("\n"),
             findings,

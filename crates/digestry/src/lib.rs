@@ -28,22 +28,32 @@
 //! - `registry`: `docker://` targets, [`Options::online`] and mirrors. Without it no HTTP client is
 //!   compiled, and asking for any of those is an [`Error`].
 
+mod budget;
 mod check;
 mod checker;
 #[cfg(feature = "command")]
 #[doc(hidden)]
 pub mod cli;
 mod config;
+mod containers;
+mod detect;
 mod digests;
 mod error;
+mod format;
+mod gathered;
+mod globs;
+mod inventory;
+mod job;
+mod needs;
 mod options;
 mod outside;
 mod pin;
 mod pipeline;
 mod place;
-mod render;
 mod report;
+mod run;
 mod save;
+mod target;
 mod trust;
 mod waiver;
 
@@ -58,10 +68,7 @@ pub use digestry_report::{
 pub use digestry_source::Progress;
 pub use digests::{canonical, hash_file};
 pub use error::Error;
+pub use format::Format;
 pub use options::Options;
-#[cfg(all(fuzzing, feature = "registry"))]
-#[doc(hidden)]
-pub use outside::{fuzz_journal, fuzz_map};
 pub use pin::{Pin, Pinned, pin};
-pub use render::Format;
 pub use report::{NotPassed, Report};

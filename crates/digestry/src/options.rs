@@ -1,4 +1,5 @@
 use std::{
+    collections::BTreeMap,
     num::NonZero,
     path::{Path, PathBuf},
     time::Duration,
@@ -6,9 +7,11 @@ use std::{
 
 use digestry_digest::{Digest, Limits};
 use digestry_oci::{Level, Platform, Scope};
-use digestry_report::{CannotAllow, Code, Kind, Policy, Requirement};
+use digestry_report::{CannotAllow, Code, Finding, Kind, Policy, Requirement};
 use digestry_source::{Context, Plan, Progress, Reach};
 use serde::{Serialize, Serializer};
+
+use crate::{format::Format, waiver::rule::Waiver};
 
 /// How to check. Each method is the flag of the same name, and the default is a full check offline.
 ///
@@ -17,6 +20,8 @@ use serde::{Serialize, Serializer};
 pub struct Options {
     pub(crate) kind: Option<Kind>,
     pub(crate) exclude: Vec<String>,
+    #[serde(rename = "require_file")]
+    pub(crate) required_files: Vec<String>,
     pub(crate) expect: Option<Digest>,
     #[serde(serialize_with = "as_text")]
     pub(crate) with: Vec<PathBuf>,
@@ -46,11 +51,11 @@ pub struct Options {
     pub(crate) max_age: Option<Duration>,
     /// Each configuration file, with the keys that it set.
     #[serde(rename = "config")]
-    pub(crate) configs: Vec<crate::config::Loaded>,
+    pub(crate) configs: Vec<Loaded>,
     #[serde(skip)]
-    pub(crate) waivers: Vec<crate::waiver::Waiver>,
+    pub(crate) waivers: Vec<Waiver>,
     #[serde(skip)]
-    pub(crate) output: crate::config::Output,
+    pub(crate) output: Output,
     /// Whether to draft waivers, which may mean hashing files that no claim covers.
     #[serde(skip)]
     pub(crate) drafts_waivers: bool,
@@ -82,11 +87,41 @@ pub struct Options {
     pub(crate) progress: Progress,
 }
 
+/// A configuration file as the report records it.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Loaded {
+    #[serde(rename = "file", serialize_with = "path_as_text")]
+    pub(crate) path: PathBuf,
+    pub(crate) digest: Digest,
+    pub(crate) set: BTreeMap<String, toml::Value>,
+    pub(crate) waivers: usize,
+}
+
+impl Loaded {
+    pub(crate) fn warning(&self) -> Option<Finding> {
+        let is_empty = self.set.is_empty() && self.waivers == 0;
+        is_empty.then(|| {
+            Finding::new(Code::ConfigEmpty, "the file has no setting and no waiver")
+                .about(format!("--config {}", self.path.display()))
+        })
+    }
+}
+
+/// The settings that only the command line acts on.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(not(feature = "command"), allow(dead_code))]
+pub(crate) struct Output {
+    pub(crate) format: Option<Format>,
+    pub(crate) files: Vec<(Format, PathBuf)>,
+    pub(crate) verbose: bool,
+    pub(crate) quiet: bool,
+}
+
 fn as_text<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
 }
 
-pub(crate) fn path_as_text<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+fn path_as_text<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
     path.to_string_lossy().serialize(serializer)
 }
 
@@ -111,6 +146,12 @@ impl Options {
     /// Leaves out of a search what matches a glob, by its name or its path below the folder.
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
         self.exclude.push(glob.into());
+        self
+    }
+
+    /// Fails the run unless a verified file that is not empty matches a glob, by its name or its path below the folder.
+    pub fn require_file(mut self, glob: impl Into<String>) -> Self {
+        self.required_files.push(glob.into());
         self
     }
 
@@ -257,6 +298,11 @@ impl Options {
     pub fn progress(mut self, progress: Progress) -> Self {
         (self.progress, self.is_watched) = (progress, true);
         self
+    }
+
+    /// Whether everything must be vouched for.
+    pub(crate) fn demands_signer(&self) -> bool {
+        !self.keys.is_empty()
     }
 
     /// Whether the claims of documents may be settled over the network.

@@ -1,56 +1,78 @@
-//! A path as the user sees it, and as the file system knows it.
+//! A file of the delivery, together with the path by which the user knows it.
 
 use std::{
     borrow::Cow,
-    fs,
     path::{Path, PathBuf},
 };
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+use digestry_source::{Delivery, FileId};
+
+#[derive(Clone, Debug)]
 pub(crate) struct Place {
-    /// As the user wrote it, which is how reports show it.
+    pub(crate) file: FileId,
+    /// The path as the user wrote it. That of a member starts with the path of its archive.
     pub(crate) shown: PathBuf,
-    /// With links resolved, which tells two paths to one file from two files.
-    pub(crate) id: PathBuf,
+    /// The folder that holds the name. For a link, that is not the folder of the file behind it.
+    pub(crate) folder: Option<FileId>,
 }
 
 impl Place {
-    pub(crate) fn new(path: &Path) -> Self {
-        Self { shown: path.to_owned(), id: identity(path) }
+    /// A path that the user gave.
+    pub(crate) fn at(path: &Path, delivery: &Delivery) -> Self {
+        let folder = path.parent().map(|folder| delivery.at_path(folder));
+        Self { file: delivery.at_path(path), shown: path.to_owned(), folder }
     }
 
-    /// Something that is not on the disk, such as standard input or an image in a registry.
-    pub(crate) fn elsewhere(name: &Path) -> Self {
-        Self { shown: name.to_owned(), id: name.to_owned() }
-    }
-
-    pub(crate) fn join(&self, relative: impl AsRef<Path>) -> Self {
-        Self { shown: self.shown.join(&relative), id: self.id.join(relative) }
-    }
-
-    /// The place of a path that was found below this folder.
-    pub(crate) fn below(&self, id: &Path) -> Self {
-        self.join(id.strip_prefix(&self.id).unwrap_or(id))
-    }
-
-    /// The folder that holds the name. For a link, that is not the folder of the file behind it.
-    pub(crate) fn folder(&self) -> Self {
-        Self {
-            shown: self.shown.parent().unwrap_or(Path::new("")).to_owned(),
-            id: identity(folder_of(&self.shown)),
+    /// The place of a file in this folder or archive.
+    pub(crate) fn below(&self, file: FileId, delivery: &Delivery) -> Self {
+        if file == self.file {
+            return self.clone();
         }
+        let shown = self.shown.join(delivery.path_below(self.file, file));
+        Self { file, shown, folder: delivery.parent(file) }
+    }
+
+    /// The place of another file in the same folder.
+    pub(crate) fn beside(&self, file: FileId, delivery: &Delivery) -> Self {
+        Self {
+            file,
+            shown: self.shown.with_file_name(delivery.raw_name(file)),
+            folder: self.folder,
+        }
+    }
+
+    /// The place of `folder`. The names that a stream gives lead from the current folder.
+    pub(crate) fn around(&self, delivery: &Delivery) -> Option<Self> {
+        let folder = self.folder?;
+        let shown = match self.shown.parent() {
+            Some(parent) if !delivery.is_stream(self.file) => parent.to_owned(),
+            _ => PathBuf::new(),
+        };
+        Some(Self { file: folder, shown, folder: delivery.parent(folder) })
     }
 
     pub(crate) fn name(&self) -> Cow<'_, str> {
         file_name(&self.shown)
     }
 
+    /// What reports call the place.
     pub(crate) fn label(&self) -> String {
         if self.shown.as_os_str().is_empty() {
-            ".".into()
-        } else {
-            self.shown.display().to_string()
+            return ".".into();
         }
+        self.shown.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+    }
+
+    /// What a report on this folder calls a file: its path from here, which may start with `../`.
+    pub(crate) fn name_of(&self, file: FileId, delivery: &Delivery) -> String {
+        let mut way_up = String::new();
+        for above in delivery.ancestors(self.file) {
+            if delivery.is_within(file, above) {
+                return way_up + &delivery.name_below(above, file);
+            }
+            way_up.push_str("../");
+        }
+        delivery.name(file)
     }
 }
 
@@ -58,28 +80,10 @@ pub(crate) fn file_name(path: &Path) -> Cow<'_, str> {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy()
 }
 
-pub(crate) fn has_archive_name(path: &Path) -> bool {
-    let name = file_name(path).to_lowercase();
-    let endings =
-        [".tar", ".tgz", ".tar.gz", ".tzst", ".tar.zst", ".txz", ".tar.xz", ".tbz2", ".tar.bz2"];
-    endings.iter().any(|ending| name.ends_with(ending))
-}
-
-/// The folder that a path is in, which for a bare name is the current one.
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// The path with links resolved, also for a file that is yet to be written.
-pub(crate) fn identity(path: &Path) -> PathBuf {
-    let in_folder = || Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
-    fs::canonicalize(path).ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
-}
-
-/// A path as seen from a folder above it, with `/` between its parts.
-pub(crate) fn relative(folder: &Path, path: &Path) -> String {
-    path.strip_prefix(folder)
-        .unwrap_or(path)
-        .to_string_lossy()
-        .replace(std::path::MAIN_SEPARATOR, "/")
+/// The folders around a file, the nearest first, up to the top of the disk or archive that it lies in.
+pub(crate) fn folders_around(file: FileId, delivery: &Delivery) -> impl Iterator<Item = FileId> {
+    let top = delivery.archive_of(file);
+    std::iter::successors(delivery.parent(file), move |&folder| {
+        if Some(folder) == top { None } else { delivery.parent(folder) }
+    })
 }

@@ -1,47 +1,19 @@
-use std::{collections::BTreeMap, fmt, path::PathBuf};
+use std::{fmt, path::PathBuf};
 
 use chrono::{DateTime, SecondsFormat, Utc};
+use digestry_oci::Level;
+use digestry_render::{RunReport, Style, escape, html, json, junit, lists, sarif, text};
+use digestry_report::{TargetReport, Verdict, count};
 
-use digestry_report::{ClaimKind, Status, TargetReport, Verdict, count};
-
-use crate::{
-    Format, Options,
-    render::{self, Style},
-};
+use crate::{format::Format, options::Options};
 
 /// The result of a run. Its `Display` is what the command prints into a pipe.
 #[derive(Clone, Debug)]
 pub struct Report {
-    pub(crate) targets: Vec<TargetReport>,
-    pub(crate) options: Options,
-    pub(crate) ledgers: Vec<Ledger>,
-    /// In the form of RFC 3339, to the second.
-    pub(crate) started: String,
-    /// The lines with which `oc image mirror` would copy the absent and damaged images again.
-    pub(crate) repairs: Vec<String>,
-    pub(crate) drafts: Vec<crate::waiver::Draft>,
+    pub(crate) run: RunReport,
     /// The files that the run was to write, and that are a part of what it checked.
     #[cfg_attr(not(feature = "command"), allow(dead_code))]
     pub(crate) contested: Vec<PathBuf>,
-}
-
-/// How many paths of a searched folder ended in each state.
-#[derive(Clone, Debug, Default, serde::Serialize)]
-pub(crate) struct Ledger {
-    pub(crate) folder: String,
-    pub(crate) target: usize,
-    pub(crate) covered: usize,
-    pub(crate) side_file: usize,
-    pub(crate) excluded: usize,
-    pub(crate) unaccounted: usize,
-    /// Of all those, the paths that no signature vouches for, if a key was given.
-    pub(crate) not_vouched: usize,
-}
-
-impl Ledger {
-    pub(crate) fn new(folder: String) -> Self {
-        Self { folder, ..Self::default() }
-    }
 }
 
 impl Report {
@@ -50,95 +22,59 @@ impl Report {
         let fixed =
             std::env::var("SOURCE_DATE_EPOCH").ok().and_then(|seconds| seconds.trim().parse().ok());
         let started = fixed.and_then(DateTime::from_timestamp_secs).unwrap_or_else(Utc::now);
-        Self {
-            targets: Vec::new(),
-            options: options.clone(),
-            ledgers: Vec::new(),
+        let run = RunReport {
             started: started.to_rfc3339_opts(SecondsFormat::Secs, true),
-            repairs: Vec::new(),
-            drafts: Vec::new(),
-            contested: Vec::new(),
-        }
-    }
-
-    /// Whether the run was stopped before its end.
-    pub(crate) fn is_interrupted(&self) -> bool {
-        self.targets.iter().any(|target| target.has(digestry_report::Code::Interrupted))
+            options: serde_json::to_value(options).unwrap_or_default(),
+            is_lint: options.lint,
+            only_sizes_layers: options.scope.level == Level::Present,
+            demands_signer: options.demands_signer(),
+            ..RunReport::default()
+        };
+        Self { run, contested: Vec::new() }
     }
 
     /// The worst verdict of any target that is not waived.
     pub fn verdict(&self) -> Verdict {
-        self.targets
-            .iter()
-            .map(|target| if target.is_waived() { Verdict::Pass } else { target.verdict() })
-            .max()
-            .unwrap_or(Verdict::Inconclusive)
+        self.run.verdict()
     }
 
     /// The targets in the order given, those of a folder by path, and then the dependencies that were audited.
     pub fn targets(&self) -> &[TargetReport] {
-        &self.targets
+        &self.run.targets
     }
 
     /// Turns any verdict but pass into an error.
     pub fn ensure_pass(&self) -> Result<(), NotPassed> {
         let verdict = self.verdict();
-        let named =
-            self.targets.iter().filter(|target| target.verdict() == verdict && !target.is_waived());
-        let targets = named.map(|target| render::escape(target.target())).collect();
-        if verdict == Verdict::Pass { Ok(()) } else { Err(NotPassed { verdict, targets }) }
+        if verdict == Verdict::Pass {
+            return Ok(());
+        }
+        let deciding = self
+            .targets()
+            .iter()
+            .filter(|target| target.verdict() == verdict && !target.is_waived());
+        Err(NotPassed {
+            verdict,
+            targets: deciding.map(|target| escape(target.target())).collect(),
+        })
     }
 
     /// The report as the command would write it to a file.
     pub fn render(&self, format: Format) -> String {
-        render::render(self, format, &Style::default())
+        self.render_in(format, &Style::default())
     }
 
-    pub(crate) fn waived_targets(&self) -> usize {
-        self.targets.iter().filter(|target| target.is_waived()).count()
-    }
-
-    /// The number of claims that were taken from a journal.
-    pub(crate) fn recalled_claims(&self) -> usize {
-        self.targets
-            .iter()
-            .flat_map(TargetReport::claims)
-            .filter(|claim| claim.journal().is_some())
-            .count()
-    }
-
-    /// The number of claims with each status.
-    pub(crate) fn claim_totals(&self) -> BTreeMap<Status, usize> {
-        tally(self.targets.iter().flat_map(TargetReport::claims).map(|claim| claim.status()))
-    }
-
-    /// The number of distinct images that documents name, by the worst status of a claim on each.
-    pub(crate) fn image_totals(&self) -> BTreeMap<Status, usize> {
-        let mut images = BTreeMap::new();
-        for claim in self
-            .targets
-            .iter()
-            .flat_map(TargetReport::claims)
-            .filter(|claim| claim.kind() == ClaimKind::Image)
-        {
-            let identity =
-                claim.expected().and_then(|expected| expected.digest()).unwrap_or(claim.subject());
-            images
-                .entry(identity)
-                .and_modify(|worst: &mut Status| *worst = claim.status().max(*worst))
-                .or_insert(claim.status());
+    pub(crate) fn render_in(&self, format: Format, style: &Style) -> String {
+        match format {
+            Format::Text => text::render(&self.run, style),
+            Format::Json => json::render(&self.run),
+            Format::Sarif => sarif::render(&self.run),
+            Format::Junit => junit::render(&self.run),
+            Format::Html => html::render(&self.run),
+            Format::Repair => lists::repair(&self.run),
+            Format::Waivers => lists::waivers(&self.run),
         }
-        tally(images.into_values())
     }
-}
-
-fn tally(statuses: impl Iterator<Item = Status>) -> BTreeMap<Status, usize> {
-    let mut totals = BTreeMap::from(
-        [Status::Verified, Status::Skipped, Status::Unchecked, Status::Failed]
-            .map(|status| (status, 0)),
-    );
-    statuses.for_each(|status| *totals.entry(status).or_default() += 1);
-    totals
 }
 
 impl fmt::Display for Report {

@@ -8,10 +8,9 @@ use std::{
 
 use tempfile::NamedTempFile;
 
-use crate::{
-    Error,
-    place::{folder_of, identity},
-};
+use crate::error::Error;
+
+const TEMPORARY_PREFIX: &str = ".digestry-";
 
 /// Writes every file beside its place first, so that a full disk changes none of them.
 pub(crate) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) -> Result<(), Error> {
@@ -51,11 +50,29 @@ fn stage(path: &Path, bytes: &[u8]) -> io::Result<Option<(PathBuf, NamedTempFile
     let place = identity(path);
     let create = |name: &Path| fs::File::create_new(name);
     let mut file =
-        tempfile::Builder::new().prefix(".digestry-").make_in(folder_of(&place), create)?;
+        tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder_of(&place), create)?;
     if let Some(existing) = existing {
         file.as_file().set_permissions(existing.permissions())?;
     }
     file.write_all(bytes)?;
     file.as_file().sync_all()?;
     Ok(Some((place, file)))
+}
+
+/// Whether a name is that of a file which a save that was killed left behind.
+pub(crate) fn is_temporary(name: &str) -> bool {
+    name.strip_prefix(TEMPORARY_PREFIX).is_some_and(|random| {
+        random.len() == 6 && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    })
+}
+
+/// The folder that a path is in, which for a bare name is the current one.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The path with links resolved, also for a file that is yet to be written.
+pub(crate) fn identity(path: &Path) -> PathBuf {
+    let in_folder = || Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
+    fs::canonicalize(path).ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
 }

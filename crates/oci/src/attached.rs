@@ -1,38 +1,24 @@
 //! What is attached to images: signatures, attestations and other artifacts that refer to them.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
 use digestry_canonical::Document;
 use digestry_digest::{Digest, Expected, Limit, Limits, Measurement};
 use digestry_report::{Code, Finding, TargetReport};
+use digestry_source::last_component;
 
 use crate::{
-    EnvelopeForm, Graph, Role, Store,
+    Descriptor, Envelope, EnvelopeForm, Graph, Platform, Role, Store,
     descriptor::{COSIGN_CERTIFICATE, COSIGN_SIGNATURE},
     graph::Payload,
     media_type::Label,
-    node::{Children, Node},
+    node::{Children, Node, Slot},
+    parts::Part,
+    walk::{digest_of, identity},
 };
-
-/// One signature or attestation, as it was stored.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Envelope {
-    /// How it is packed.
-    pub form: EnvelopeForm,
-    /// Its bytes.
-    pub bytes: Arc<Vec<u8>>,
-    /// The signature over those bytes in base64, for cosign's old form.
-    pub signature: Option<String>,
-    /// Whether a certificate came with it, which suggests keyless signing.
-    pub has_certificate: bool,
-}
-
-impl Envelope {
-    /// The content of a `signature-N` file.
-    pub fn simple(bytes: Arc<Vec<u8>>) -> Self {
-        Self { form: EnvelopeForm::Simple, bytes, signature: None, has_certificate: false }
-    }
-}
 
 /// A checked layout or store.
 pub struct Checked {
@@ -40,6 +26,17 @@ pub struct Checked {
     pub report: TargetReport,
     /// What it lists at its top.
     pub listed: Vec<Listed>,
+    /// What each of its own files is for.
+    pub parts: Vec<Part>,
+    /// The name and ID of each image that the manifest.json of `docker save` lists.
+    pub saved: Vec<(String, Digest)>,
+}
+
+impl Checked {
+    /// Content with no files, such as that of a registry.
+    pub fn new(report: TargetReport, listed: Vec<Listed>) -> Self {
+        Self { report, listed, parts: Vec::new(), saved: Vec::new() }
+    }
 }
 
 /// A manifest or index at the top of a layout or a repository.
@@ -47,7 +44,7 @@ pub struct Checked {
 pub struct Listed {
     /// What the report calls it.
     pub name: String,
-    /// Its tag or whole name.
+    /// Its tag or whole name. Of several, this is one that people would pull, if there is one.
     pub tag: Option<String>,
     /// Its digest.
     pub digest: Digest,
@@ -59,11 +56,11 @@ pub struct Listed {
 
 /// Whether something is an image in its own right.
 #[derive(Debug, PartialEq)]
-pub enum Standing<'a> {
-    /// Its layers are all labelled as signatures or attestations.
+pub enum Standing {
+    /// Its names are all derived from digests, and its layers are all labelled as signatures or attestations.
     Signatures,
-    /// It has no tag, cannot be run, and is about these manifests.
-    Referrer(Vec<&'a Digest>),
+    /// Its names are all derived from digests, it cannot be run, and it says what it is about.
+    Referrer,
     /// Anything else. A `subject` or a tag is anyone's to add, so neither is enough to be less.
     Image,
 }
@@ -78,34 +75,55 @@ impl Graph {
         leaves
     }
 
-    /// Whether a runtime could start a manifest that the walk read.
+    /// The manifests of an index that a client on this platform could take, whatever their media types.
     #[doc(hidden)]
-    pub fn is_runnable(&self, manifest: &Digest) -> bool {
-        self.nodes.get(manifest).is_some_and(|visited| visited.payload == Payload::Runnable)
+    pub fn offered_to<'a>(&'a self, root: &'a Digest, platform: &Platform) -> Vec<&'a Digest> {
+        let (mut offered, mut seen, mut waiting) = (Vec::new(), HashSet::new(), vec![root]);
+        while let Some(digest) = waiting.pop() {
+            if !seen.insert(digest) {
+                continue;
+            }
+            let entries = self.entries(digest);
+            if entries.is_empty() {
+                offered.push(digest);
+            }
+            // An entry with no platform fits every client.
+            let fits = |entry: &&Descriptor| {
+                entry.platform.as_ref().is_none_or(|own| platform.may_run(own))
+            };
+            waiting.extend(entries.iter().filter(fits).map(Descriptor::digest));
+        }
+        offered
     }
 
-    /// Whether a root has no tag of its own, and says what it is about.
+    /// Whether a root says what it is about with a `subject`.
     #[doc(hidden)]
-    pub fn is_attached(&self, root: &Digest, tag: Option<&str>) -> bool {
-        !is_own_tag(tag) && self.subjects(root).is_some()
+    pub fn has_subject(&self, root: &Digest) -> bool {
+        self.subjects(root).is_some()
     }
 
     /// What a root with this tag is.
     #[doc(hidden)]
-    pub fn standing<'a>(&'a self, root: &'a Digest, tag: Option<&str>) -> Standing<'a> {
-        let is_all = |payloads: &[Payload]| {
-            self.leaves(root).iter().all(|leaf| {
+    pub fn standing(&self, root: &Digest, tag: Option<&str>) -> Standing {
+        let below = self.below(root);
+        let inner_names =
+            below.iter().flat_map(|index| self.entries(index)).flat_map(Descriptor::names);
+        if tag.into_iter().chain(inner_names).any(is_own_tag) {
+            return Standing::Image;
+        }
+        let leaves = self.leaves(root);
+        let are_all = |payloads: &[Payload]| {
+            leaves.iter().all(|leaf| {
                 self.nodes.get(*leaf).is_some_and(|visited| payloads.contains(&visited.payload))
             })
         };
-        match self.subjects(root) {
-            _ if is_all(&[Payload::Envelopes]) => Standing::Signatures,
-            Some(subjects)
-                if !is_own_tag(tag) && is_all(&[Payload::Envelopes, Payload::Artifact]) =>
-            {
-                Standing::Referrer(subjects)
-            }
-            _ => Standing::Image,
+        let says_what_about = self.has_subject(root) || tag.and_then(digest_in_tag).is_some();
+        if are_all(&[Payload::Envelopes]) {
+            Standing::Signatures
+        } else if says_what_about && are_all(&[Payload::Envelopes, Payload::Artifact]) {
+            Standing::Referrer
+        } else {
+            Standing::Image
         }
     }
 
@@ -119,13 +137,91 @@ impl Graph {
 }
 
 /// Whether a name is a tag that people pull, and not one that tools derive from a digest.
-pub fn is_own_tag(tag: Option<&str>) -> bool {
-    tag.is_some_and(|tag| !tag.contains('@') && digest_in_tag(tag).is_none())
+fn is_own_tag(name: &str) -> bool {
+    let is_digest =
+        |text: &str| text.parse::<Digest>().is_ok_and(|digest| digest.algorithm().is_ok());
+    let name = match name.rsplit_once('@') {
+        Some((tagged, digest)) if is_digest(digest) && last_component(tagged).contains(':') => {
+            tagged
+        }
+        Some((_, digest)) if is_digest(digest) => return false,
+        _ => name,
+    };
+    !is_digest(name) && digest_in_tag(name).is_none()
+}
+
+/// Of the names of one manifest, one that people pull, or else the first.
+pub(crate) fn most_personal<'a>(names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    names.min_by_key(|name| !is_own_tag(name))
+}
+
+/// Content that a manifest or index names by its digest.
+#[derive(Debug)]
+pub struct Child {
+    /// The manifest or index.
+    pub parent: Digest,
+    /// The content's digest.
+    pub digest: Digest,
+    /// Where the parent names it.
+    pub place: ChildPlace,
+}
+
+/// Where a manifest or index names some content.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ChildPlace {
+    /// Among the manifests of an index.
+    Entry,
+    /// As the config.
+    Config,
+    /// As a layer.
+    Layer,
+}
+
+impl Child {
+    pub(crate) fn is_config(&self) -> bool {
+        self.place == ChildPlace::Config
+    }
+}
+
+/// All that is named below a root, by manifests and indexes that are in the store and have their digests.
+pub fn parts_below(root: &Digest, store: &dyn Store, limits: &Limits) -> Vec<Child> {
+    let (mut children, mut seen, mut waiting) = (Vec::new(), HashSet::new(), vec![root.clone()]);
+    while let Some(parent) = waiting.pop() {
+        if !seen.insert(parent.clone())
+            || limits.check(Limit::GraphNodes, children.len() as u64).is_err()
+        {
+            continue;
+        }
+        let Some(node) =
+            read_manifest(store, &parent).ok().and_then(|body| parse_node(&body, limits))
+        else {
+            continue;
+        };
+        let mut add = |slots: &[Slot], place| {
+            let child = |named: &Descriptor| Child {
+                parent: parent.clone(),
+                digest: named.digest().clone(),
+                place,
+            };
+            children.extend(slots.iter().flatten().map(child));
+        };
+        match &node.children {
+            Children::Index(entries) => {
+                add(entries, ChildPlace::Entry);
+                waiting.extend(entries.iter().flatten().map(|entry| entry.digest().clone()));
+            }
+            Children::Manifest { config, layers } => {
+                add(config.as_slice(), ChildPlace::Config);
+                add(layers, ChildPlace::Layer);
+            }
+        }
+    }
+    children
 }
 
 /// The digest in `sha256-HEX`, `sha256-HEX.sig` or a whole name with such a tag.
 pub(crate) fn digest_in_tag(tag: &str) -> Option<Digest> {
-    let hex = tag.rsplit(':').next()?.strip_prefix("sha256-")?.split('.').next()?;
+    let hex = tag.rsplit([':', '/']).next()?.split_once("sha256-")?.1.split('.').next()?;
     format!("sha256:{hex}").parse().ok()
 }
 
@@ -135,8 +231,8 @@ fn verified(store: &dyn Store, wanted: &Expected, role: Role) -> Result<Arc<Vec<
     let measured = Measurement::of(&bytes, &[algorithm]);
     let is_signed_schema1 = || {
         role == Role::Manifest
-            && crate::Image::digest_of(&bytes, algorithm, &Default::default()).as_ref()
-                == Ok(wanted.digest())
+            && identity("manifest", &bytes, &Limits::default())
+                .is_ok_and(|signed| digest_of(&signed, algorithm) == *wanted.digest())
     };
     match wanted.check(&measured) {
         Err(mismatch) if !is_signed_schema1() => {

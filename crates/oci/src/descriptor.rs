@@ -95,6 +95,11 @@ impl Descriptor {
         self.annotation(CONTAINERD_NAME).or(self.ref_name())
     }
 
+    /// Every name under which some tool finds the content in a layout.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.annotation(CONTAINERD_NAME).into_iter().chain(self.ref_name())
+    }
+
     pub(crate) fn annotation(&self, key: &str) -> Option<&str> {
         self.annotations.iter().find(|(kept, _)| *kept == key).map(|(_, value)| value.as_str())
     }

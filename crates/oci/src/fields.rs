@@ -95,3 +95,8 @@ pub(crate) fn digest_at(
     })?;
     text.parse().map_err(|error| Finding::bad_digest(text, &error).at(document.locate(value)))
 }
+
+pub(crate) fn read_json(tree: &digestry_source::Tree, name: &str) -> Result<Document, Finding> {
+    let bytes = tree.read(&tree.follow(name)).map_err(|finding| finding.about(name))?;
+    Document::json(name, &bytes, tree.context().limits())
+}

@@ -1,7 +1,7 @@
 use std::collections::{HashMap, HashSet};
 
 use digestry_digest::{Digest, Expected};
-use digestry_report::Status;
+use digestry_report::{Code, Finding, Status, TargetReport};
 
 use crate::{Descriptor, Platform};
 
@@ -166,5 +166,17 @@ impl Graph {
             }
         }
         found
+    }
+}
+
+/// Indexes and opaque blobs alone prove no image, so they do not pass.
+pub(crate) fn require_an_image(graph: &Graph, report: &mut TargetReport) {
+    let lacking = graph
+        .lacking_platform
+        .iter()
+        .map(|wanted| format!("the target has no image for {wanted}, so every platform was read"));
+    report.extend(lacking.map(|message| Finding::new(Code::PlatformAbsent, message)));
+    if !report.is_explained() && !graph.nodes.values().any(|visited| visited.holds_image) {
+        report.add(Finding::new(Code::NothingChecked, "no manifest was verified"));
     }
 }

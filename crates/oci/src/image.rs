@@ -195,7 +195,7 @@ impl Image {
         if let Some(root) = self.root.clone().filter(|_| self.is_rooted()) {
             report.set_digest(DigestKind::Root, root);
         }
-        crate::layout::require_an_image(&self.graph, report);
+        crate::graph::require_an_image(&self.graph, report);
     }
 
     /// As `report_into`, for one of the many images of a target.
@@ -211,9 +211,11 @@ impl Image {
                 claim.status(),
             );
         }
+        let first_finding = report.findings().len();
         report.extend(self.findings().iter().map(|found| {
             found.clone().renamed(continued(name, found.subject().unwrap_or_default()))
         }));
+        report.place_within(first_finding, name);
     }
 }
 

@@ -15,16 +15,20 @@
 mod attached;
 mod config;
 mod descriptor;
+mod envelope;
 mod fields;
 mod graph;
 mod image;
+mod inspect;
 mod layer;
 mod layout;
 mod local;
 mod lone;
 mod media_type;
 mod node;
+mod others;
 mod outside;
+mod parts;
 mod reference;
 mod schema1;
 mod scope;
@@ -35,7 +39,8 @@ mod walk;
 pub use descriptor::Descriptor;
 pub use graph::Graph;
 pub use image::Image;
-pub use layout::{check_complete_layout, check_layout, is_layout};
+pub use inspect::check_layout;
+pub use layout::{check_complete_layout, is_layout};
 pub use local::LocalImages;
 pub use lone::{check_document, is_document};
 pub use outside::{Found, Lookup, Outside, Request, Wanted, WantedImages};
@@ -45,15 +50,18 @@ pub use store::{Role, Served, Store};
 #[doc(hidden)]
 pub use {
     attached::{
-        Checked, Envelope, Envelopes, Listed, Standing, envelopes_in, index_entries,
-        inspect_envelopes, is_own_tag, read_manifest,
+        Checked, Child, ChildPlace, Envelopes, Listed, Standing, envelopes_in, index_entries,
+        inspect_envelopes, parts_below, read_manifest,
     },
+    envelope::Envelope,
     image::image_id,
-    layout::{LinkNames, inspect_layout, is_damaged_layout, store::layout_store},
+    inspect::inspect_layout,
+    layout::{is_damaged_layout, list_layout, unreferenced::LinkNames},
     media_type::EnvelopeForm,
+    parts::{Part, Purpose},
     scope::BY_PLATFORM,
-    store::registry_remedy,
-    stores::{Stored, part_of_set},
+    store::{Earlier, registry_remedy},
+    stores::{model::Stored, set::part_of_set},
 };
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.

@@ -1,6 +1,9 @@
 use std::{
     collections::{BTreeSet, HashMap, HashSet},
-    sync::{Arc, OnceLock},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
 };
 
 use digestry_digest::{Digest, Expected};
@@ -12,12 +15,13 @@ use crate::{
     graph::Visited,
     image::image_id,
     layout::{
-        container_findings, outline,
+        container_findings,
         saved::{Saved, SavedImage},
         saved_check::SavedImageCheck,
         store::Blobs,
     },
-    stores::Repository,
+    store::Earlier,
+    stores::repository::Repository,
     walk::{Absence, Walk},
 };
 
@@ -37,6 +41,7 @@ struct Holder {
     source: String,
     content: Content,
     faults: OnceLock<Vec<Finding>>,
+    is_used: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -81,7 +86,12 @@ impl LocalImages {
     }
 
     fn push(&mut self, source: String, content: Content) {
-        self.holders.push(Holder { source, content, faults: OnceLock::new() });
+        self.holders.push(Holder {
+            source,
+            content,
+            faults: OnceLock::new(),
+            is_used: false.into(),
+        });
         (self.by_digest, self.by_image_id) = Default::default();
     }
 
@@ -153,8 +163,14 @@ impl LocalImages {
         }
     }
 
-    pub(crate) fn holds(&self, digest: &Digest) -> bool {
-        self.holder_of(digest).is_ok()
+    /// The sources from which anything was read so far.
+    #[doc(hidden)]
+    pub fn used_sources(&self) -> HashSet<&str> {
+        self.holders
+            .iter()
+            .filter(|holder| holder.is_used.load(Relaxed))
+            .map(|holder| holder.source.as_str())
+            .collect()
     }
 
     /// What is wrong with the archives that hold any of this content.
@@ -207,6 +223,12 @@ impl LocalImages {
     }
 }
 
+impl Earlier for LocalImages {
+    fn holds(&self, digest: &Digest) -> bool {
+        self.holder_of(digest).is_ok()
+    }
+}
+
 impl Store for LocalImages {
     fn document(&self, wanted: &Expected, role: Role) -> Result<Served<Arc<Vec<u8>>>, Finding> {
         self.holder_of(wanted.digest())?.any_content().document(wanted, role)
@@ -228,6 +250,7 @@ fn best(images: impl Iterator<Item = Image>) -> Option<Image> {
 
 impl Holder {
     fn any_content(&self) -> &dyn Store {
+        self.is_used.store(true, Relaxed);
         match &self.content {
             Content::Layout { blobs, .. } => &**blobs,
             Content::Repository(repository) => &**repository,
@@ -264,7 +287,7 @@ impl Holder {
     fn image_ids(&self) -> Vec<(Digest, Digest)> {
         match &self.content {
             Content::Layout { blobs, graph, .. } => {
-                let nodes = graph.get_or_init(|| outline(&blobs.tree)).nodes.iter();
+                let nodes = graph.get_or_init(|| blobs.outline()).nodes.iter();
                 nodes
                     .filter_map(|(manifest, visited)| {
                         Some((visited.config.as_ref()?.digest().clone(), manifest.clone()))
@@ -278,7 +301,7 @@ impl Holder {
     fn tags(&self) -> Vec<(String, &Digest)> {
         match &self.content {
             Content::Layout { blobs, graph, .. } => graph
-                .get_or_init(|| outline(&blobs.tree))
+                .get_or_init(|| blobs.outline())
                 .roots()
                 .iter()
                 .filter_map(|root| Some((root.name()?.into(), root.digest())))
@@ -305,6 +328,7 @@ impl Holder {
                 repository.as_source(digest, &self.source, scope, others)?
             }
         };
+        self.is_used.store(true, Relaxed);
         image.report.extend(self.faults().iter().cloned());
         Some(image)
     }
@@ -322,6 +346,7 @@ impl Holder {
             if image.report.count(Status::Unchecked) > 0 { Status::Unchecked } else { config };
         graph.nodes.insert(id.clone(), Visited::leaf(status));
         image.graph = graph.into();
+        self.is_used.store(true, Relaxed);
         image.report.extend(self.faults().iter().cloned());
         Some(image)
     }

@@ -10,6 +10,7 @@ use digestry_source::Context;
 use crate::{
     Descriptor, LocalImages, Scope, Served,
     node::Node,
+    store::Earlier,
     walk::{Absence, Start, Walk, digest_of, identity},
 };
 
@@ -76,7 +77,7 @@ fn walk(
             local.holds(&root) || node.slots().flatten().any(|child| local.holds(child.digest()));
         let graph = run(holds_some, &Start::Body(name, &root, &body), report);
         if graph.status(&root) == Some(Status::Skipped) {
-            crate::layout::require_an_image(&graph, report);
+            crate::graph::require_an_image(&graph, report);
         }
         if !holds_some && !local.is_empty() && report.count(Status::Verified) == 0 {
             report.add(

@@ -85,6 +85,9 @@ pub enum Lookup {
     NoSource,
     /// Mirrors were given, and none stands for this host.
     Unmapped(String),
+    /// Local sources were given, and none of them holds the image.
+    #[doc(hidden)]
+    NotHeld,
 }
 
 /// An image from a source, with what else the source noticed.
@@ -121,6 +124,7 @@ impl Lookup {
     pub fn reason(&self) -> &'static str {
         match self {
             Self::Unmapped(_) => "images: no --mirror rule",
+            Self::NotHeld => "images: not in any --with source",
             _ => "images: use --online or --with",
         }
     }
@@ -185,7 +189,9 @@ impl WantedImages {
         );
         report.extend(remark.map(|remark| remark.about(&name).at(place())));
         if self.reported.insert(Arc::as_ptr(&image).addr()) {
+            let first_finding = report.findings().len();
             report_parts(&image, &name, &place, report);
+            report.place_within(first_finding, &name);
         }
         if let (Wanted::Tag(_, recorded), Some(root), Status::Verified) =
             (wanted, image.root(), image.status())

@@ -93,6 +93,15 @@ impl Platform {
         Self { variant: self.variant.clone().or(Some(usual.into())), ..self.clone() }
     }
 
+    /// Whether a client on this platform could fall back on an image for another variant of it.
+    pub(crate) fn may_run(&self, found: &Self) -> bool {
+        let fits = |own: &str, found: &str| found.is_empty() || own == found;
+        let is_other_arm = self.architecture == "arm"
+            && self.variant.is_some()
+            && found.usual().variant > self.variant;
+        fits(&self.os, &found.os) && fits(&self.architecture, &found.architecture) && !is_other_arm
+    }
+
     pub(crate) fn accepts(&self, found: &Self) -> bool {
         (&self.os, &self.architecture) == (&found.os, &found.architecture)
             && (self.variant.is_none() || self.variant == found.usual().variant)

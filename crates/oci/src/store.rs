@@ -146,3 +146,28 @@ impl Store for WithFallback<'_> {
 pub(crate) fn is_absent(finding: &Finding) -> bool {
     finding.code() == Code::ContentMissing
 }
+
+/// What earlier runs of a tool have sent, from which an incremental set takes what it lacks.
+pub trait Earlier: Store {
+    /// Whether content with this digest is there.
+    fn holds(&self, digest: &Digest) -> bool;
+}
+
+/// Holds nothing.
+pub(crate) struct NoStore;
+
+impl Store for NoStore {
+    fn document(&self, _: &Expected, _: Role) -> Result<Served<Arc<Vec<u8>>>, Finding> {
+        Err(digestry_source::absent())
+    }
+
+    fn scan(&self, _: &Expected, _: &Plan) -> Result<Served<Arc<Scan>>, Finding> {
+        Err(digestry_source::absent())
+    }
+}
+
+impl Earlier for NoStore {
+    fn holds(&self, _: &Digest) -> bool {
+        false
+    }
+}

@@ -26,6 +26,7 @@ mod client;
 mod download;
 mod helper;
 mod host;
+mod journal;
 mod listing;
 mod login;
 mod logins;
@@ -41,6 +42,11 @@ mod transport;
 #[cfg(fuzzing)]
 pub use challenge::fuzz_challenge;
 pub use client::Client;
+#[doc(hidden)]
+pub use journal::Journal;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use journal::fuzz_journal;
 pub use logins::Logins;
 pub use repository::Repository;
 pub use settings::Settings;

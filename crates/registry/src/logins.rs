@@ -27,8 +27,7 @@ pub(crate) struct Saved {
 
 #[cfg(unix)]
 fn user_runtime_file() -> Option<PathBuf> {
-    use std::os::unix::fs::MetadataExt;
-    Some(format!("/run/containers/{}/auth.json", fs::metadata("/proc/self").ok()?.uid()).into())
+    Some(format!("/run/containers/{}/auth.json", rustix::process::getuid().as_raw()).into())
 }
 
 #[cfg(not(unix))]

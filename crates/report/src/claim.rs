@@ -107,6 +107,15 @@ pub struct Claim {
     source: Option<Box<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     journal: Option<Box<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    needs: Option<Box<Needed>>,
+}
+
+/// The name and the version of a dependency, apart.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+struct Needed {
+    name: String,
+    version: String,
 }
 
 impl Claim {
@@ -122,6 +131,7 @@ impl Claim {
             reason: None,
             source: None,
             journal: None,
+            needs: None,
         }
     }
 
@@ -146,6 +156,13 @@ impl Claim {
     /// Sets why the claim has its status.
     pub fn because(mut self, reason: impl Into<String>) -> Self {
         self.reason = Some(bounded(reason).into());
+        self
+    }
+
+    /// Sets the name and version of the dependency that the claim is about.
+    #[doc(hidden)]
+    pub fn needing(mut self, name: impl Into<String>, version: impl Into<String>) -> Self {
+        self.needs = Some(Needed { name: bounded(name), version: bounded(version) }.into());
         self
     }
 

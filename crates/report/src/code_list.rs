@@ -99,7 +99,7 @@ codes! {
     Note OtherArchive "other-archive"
         "A search met archives that are no bundle, CASE or image, such as Helm charts."
         "No digest was checked for them."
-        "List them in a SHA256SUMS file to have them checked.";
+        "List them in a SHA256SUMS file to have them checked, or name one as a target to have it searched.";
 
     // Archives and folders
 
@@ -517,4 +517,28 @@ codes! {
         "The last day of a waiver has passed."
         "The waived finding counts again."
         "Mend the fault, or look at it again and set a new date.";
+    Note SourceUnused "source-unused"
+        "A path given with `--with` settled no claim."
+        "The path may be the wrong one, or a copy may have changed the digests of the images in it."
+        "Check the path. Copy images with all their platforms and without converting them, as `skopeo copy --all --preserve-digests` does.";
+    Note ToolFiles "tool-files"
+        "A store holds files that its tool keeps for itself, such as oc-mirror's `working-dir`."
+        "No digest covers these files, and operators apply some of them to a cluster."
+        "With --key, have the publisher put the store's archives in a signed list, or leave the files out with --exclude.";
+    Obstacle StrayBytes "stray-bytes"
+        "An archive that was searched holds bytes that belong to none of its members."
+        "A tool that reads the archive from a pipe, or runs it as a program, sees content that was not checked."
+        "Get the archive again, or prove all of its bytes with --expect, a list of sums or a signature.";
+    Warning NameDiffers "name-differs"
+        "An entry of a list of sums could not be taken as it stands."
+        "GitHub renames uploads, a file may be renamed together with its sidecar, and a list that names itself can never match. `sha256sum -c` would fail."
+        "A publisher should write the list last, from the final names, as `digestry pin --kind sums` does.";
+    Fault RequiredFileMissing "required-file-missing"
+        "No verified file that has content matches a glob of `--require-file`."
+        "A list that is written last approves whatever is there, so only this shows that a file was never built."
+        "Look at the job that should have built the file.";
+    Warning ConfigEmpty "config-empty"
+        "A file given with `--config` sets nothing."
+        "The run had none of the rules that the file was meant to hold."
+        "Check the path, and whether the file was written whole.";
 }

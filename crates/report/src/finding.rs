@@ -3,7 +3,7 @@ use std::{borrow::Cow, fmt};
 use digestry_digest::{LimitExceeded, ParseError, Unsupported};
 use serde::Serialize;
 
-use crate::{Code, Content, Location, quote, wording::bounded};
+use crate::{Code, Content, Location, quote, unmet::Unmet, wording::bounded};
 
 named_enum! {
     /// How much a finding weighs.
@@ -39,6 +39,10 @@ pub(crate) struct Fields {
     pub(crate) actual: Option<Content>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     items: Vec<String>,
+    #[serde(skip)]
+    pub(crate) unmet: Vec<Unmet>,
+    #[serde(skip)]
+    pub(crate) whole: Option<String>,
     #[serde(flatten)]
     waiver: Option<Waived>,
 }
@@ -62,6 +66,8 @@ impl Finding {
             expected: None,
             actual: None,
             items: Vec::new(),
+            unmet: Vec::new(),
+            whole: None,
             waiver: None,
         }))
     }
@@ -170,6 +176,18 @@ impl Finding {
     /// What was found in its place.
     pub fn actual(&self) -> Option<&Content> {
         self.0.actual.as_ref()
+    }
+
+    /// What each item of an unmet requirement is.
+    #[doc(hidden)]
+    pub fn unmet(&self) -> &[Unmet] {
+        &self.0.unmet
+    }
+
+    /// The subject of the claim on a whole image, if the finding is about a part of that image.
+    #[doc(hidden)]
+    pub fn whole(&self) -> Option<&str> {
+        self.0.whole.as_deref()
     }
 
     /// The names that the finding applies to, where it stands for several.

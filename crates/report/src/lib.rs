@@ -50,6 +50,7 @@ mod settle;
 mod signature;
 mod signer;
 mod target;
+mod unmet;
 mod wording;
 
 pub use claim::{Claim, ClaimKind, Content, Status};
@@ -61,4 +62,6 @@ pub use policy::{CannotAllow, Policy, Requirement};
 pub use signature::Signature;
 pub use signer::Signer;
 pub use target::{DigestKind, Kind, TargetReport, Verdict};
+#[doc(hidden)]
+pub use unmet::Unmet;
 pub use wording::{count, quote};

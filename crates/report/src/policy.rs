@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use crate::{Claim, ClaimKind, Code, Finding, Severity, Status, TargetReport, count};
+use crate::{Claim, ClaimKind, Code, Finding, Kind, Severity, Status, TargetReport, Unmet, count};
 
 named_enum! {
     /// Something that must be proven for a target to pass.
@@ -54,10 +54,10 @@ impl Policy {
         self.deny.insert(code);
     }
 
-    /// Takes back a `deny`, so that a flag can win over a configuration file.
+    /// Takes back each `deny` of a code that another policy allows, so that a flag can win over a configuration file.
     #[doc(hidden)]
-    pub fn stop_denying(&mut self, code: Code) {
-        self.deny.remove(&code);
+    pub fn stop_denying(&mut self, winner: &Self) {
+        self.deny.retain(|code| !winner.allow.contains(code));
     }
 
     /// Makes a target inconclusive unless it meets the requirement.
@@ -71,6 +71,12 @@ impl Policy {
         self.deny.contains(&code)
     }
 
+    /// Whether warnings were made errors.
+    #[doc(hidden)]
+    pub fn is_strict(&self) -> bool {
+        self.strict
+    }
+
     /// Whether a requirement was made.
     #[doc(hidden)]
     pub fn requires(&self, requirement: Requirement) -> bool {
@@ -82,7 +88,7 @@ impl Policy {
         for &requirement in &self.require {
             let gaps = gaps(requirement, report);
             if !gaps.is_empty() {
-                let unproven = count(gaps.len(), "item");
+                let unproven = count(gaps.len(), noun(&gaps, report));
                 let message = format!("--require {requirement} is not met: {unproven} unproven");
                 let help = match requirement {
                     Requirement::Coverage => {
@@ -93,9 +99,11 @@ impl Policy {
                     }
                     _ => Code::RequirementUnmet.remedy(),
                 };
-                report.add(
-                    Finding::new(Code::RequirementUnmet, message).with_help(help).listing(gaps),
-                );
+                let items = gaps.iter().map(|gap| describe(gap, report));
+                let mut finding =
+                    Finding::new(Code::RequirementUnmet, message).with_help(help).listing(items);
+                finding.0.unmet = gaps;
+                report.add(finding);
             }
         }
         for finding in &mut report.findings {
@@ -114,41 +122,83 @@ impl Policy {
 }
 
 /// What stands between a report and a requirement. Failed claims fail the target by themselves.
-fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<String> {
+fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<Unmet> {
     use ClaimKind::{Blob, Dependency, File, Image, Unknown};
     use Requirement::{All, Coverage, Dependencies, Images};
-    let is_gap = |claim: &&Claim| match (requirement, claim.kind(), claim.status()) {
+    let is_gap = |claim: &Claim| match (requirement, claim.kind(), claim.status()) {
         (_, _, Status::Verified | Status::Failed) => false,
         (All, ..) | (Images, Image, _) | (Images, Blob, Status::Unchecked) => true,
+        // A list leaves out only what is absent. The ledger accounts for the files that are there.
+        (Coverage, ..) if report.kind() == Kind::Sums => false,
         (Coverage, File | Unknown, _) | (Requirement::Signatures, ClaimKind::Signature, _) => true,
         (Coverage, Blob, Status::Skipped) => claim.source().is_none(),
         (Dependencies, Dependency, _) => claim.source().is_none(),
         _ => false,
     };
-    let describe = |claim: &Claim| {
-        format!("{} ({})", claim.subject(), claim.reason().unwrap_or(claim.status().name()))
+    let claims = report.claims().iter().enumerate();
+    let mut gaps: Vec<_> =
+        claims.filter(|(_, claim)| is_gap(claim)).map(|(index, _)| Unmet::Claim(index)).collect();
+    let findings = |code| {
+        report.findings().iter().enumerate().filter(move |(_, finding)| finding.code() == code)
     };
-    let mut gaps: Vec<_> = report.claims().iter().filter(is_gap).map(describe).collect();
-    let findings = |code| report.findings().iter().filter(move |finding| finding.code() == code);
+    let whole_findings = |code| findings(code).map(|(index, _)| Unmet::Finding(index));
     if matches!(requirement, All | Coverage) {
-        gaps.extend(report.uncovered().iter().map(|file| format!("{file} (uncovered)")));
-        gaps.extend(findings(Code::MemberOverwritten).map(Finding::to_string));
-        let unvouched = findings(Code::NotVouched).flat_map(Finding::items);
-        gaps.extend(unvouched.map(|file| format!("{file} (not vouched for)")));
+        gaps.extend(report.uncovered().iter().cloned().map(Unmet::Uncovered));
+        gaps.extend(whole_findings(Code::MemberOverwritten));
+        let not_vouched = findings(Code::NotVouched).flat_map(|(_, finding)| finding.items());
+        // A file that is both uncovered and not vouched for is one gap.
+        let only_not_vouched =
+            not_vouched.filter(|file| report.uncovered().binary_search(file).is_err());
+        gaps.extend(only_not_vouched.cloned().map(Unmet::NotVouched));
     }
     if requirement == All {
-        gaps.extend(findings(Code::PlatformAbsent).map(Finding::to_string));
+        gaps.extend(whole_findings(Code::PlatformAbsent));
     }
     if matches!(requirement, All | Dependencies) {
-        gaps.extend(findings(Code::DependencyUnsound).map(Finding::to_string));
+        gaps.extend(whole_findings(Code::DependencyUnsound));
     }
     gaps
+}
+
+/// What the gaps are, if they are all of one kind.
+fn noun(gaps: &[Unmet], report: &TargetReport) -> &'static str {
+    let kind = |gap: &Unmet| match gap {
+        Unmet::Claim(index) => report.claims().get(*index).map(Claim::kind),
+        Unmet::Uncovered(_) | Unmet::NotVouched(_) => Some(ClaimKind::File),
+        Unmet::Finding(_) => None,
+    };
+    match Vec::from_iter(BTreeSet::from_iter(gaps.iter().map(kind)))[..] {
+        [
+            Some(
+                kind @ (ClaimKind::File
+                | ClaimKind::Image
+                | ClaimKind::Blob
+                | ClaimKind::Dependency
+                | ClaimKind::Signature),
+            ),
+        ] => kind.name(),
+        _ => "item",
+    }
+}
+
+fn describe(gap: &Unmet, report: &TargetReport) -> String {
+    let of_claim = |claim: &Claim| {
+        format!("{} ({})", claim.subject(), claim.reason().unwrap_or(claim.status().name()))
+    };
+    match gap {
+        Unmet::Claim(index) => report.claims().get(*index).map(of_claim).unwrap_or_default(),
+        Unmet::Uncovered(file) => format!("{file} (uncovered)"),
+        Unmet::NotVouched(file) => format!("{file} (not vouched for)"),
+        Unmet::Finding(index) => {
+            report.findings().get(*index).map(Finding::to_string).unwrap_or_default()
+        }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Kind, Verdict};
+    use crate::Verdict;
 
     fn verdict(policy: &Policy, change: impl FnOnce(&mut TargetReport)) -> Verdict {
         let mut report = TargetReport::new("t", Kind::Case);

@@ -219,6 +219,16 @@ impl TargetReport {
             .fold(1000 + names(&self.uncovered), usize::saturating_add) as u64
     }
 
+    /// Records that the findings from this index on are about an image or its parts. `whole` is the subject of the claim on the image.
+    #[doc(hidden)]
+    pub fn place_within(&mut self, first_finding: usize, whole: &str) {
+        for finding in self.findings.iter_mut().skip(first_finding) {
+            if finding.subject().is_some_and(|subject| subject != whole) {
+                finding.0.whole = Some(bounded(whole));
+            }
+        }
+    }
+
     /// Marks the finding with this index as accepted.
     #[doc(hidden)]
     pub fn waive(&mut self, index: usize, reason: String) {
@@ -314,7 +324,9 @@ impl TargetReport {
                 .findings
                 .extend(is_first.then(|| Finding::new(Code::Interrupted, finding.message())));
         }
-        if self.findings.len() >= MOST_FINDINGS && !is_first {
+        // A requirement reads the items of these, so dropping one would let its files through.
+        let is_needed = is_first || finding.code() == Code::NotVouched;
+        if self.findings.len() >= MOST_FINDINGS && !is_needed {
             self.findings_omitted += 1;
         } else if !finding.code().is_inconclusive() || self.obstacles.insert(finding.to_string()) {
             self.findings.push(finding);

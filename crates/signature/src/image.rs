@@ -7,7 +7,7 @@ use digestry_oci::{Envelope, EnvelopeForm};
 use digestry_report::Finding;
 
 use crate::{
-    Content, InMemory, Judged, Verifier, notation,
+    Content, InMemory, Judged, Seen, Verifier, notation,
     sigstore::{bytes_at, text_at},
     simple,
 };
@@ -38,13 +38,13 @@ impl Verifier<'_> {
     /// Verifies an envelope against a manifest or index whose digest the caller has checked.
     pub fn image(self, envelope: &Envelope, digest: &Digest, manifest: &[u8]) -> Vec<Judged> {
         let (content, bytes) = (Manifest(digest, InMemory(manifest)), envelope.bytes.as_slice());
-        let verify = |judged: &mut Judged| match envelope.form {
+        let verify = |seen: &mut Seen| match envelope.form {
             EnvelopeForm::Cosign => self.cosign_payload(
                 bytes,
                 envelope.signature.as_deref(),
                 envelope.has_certificate,
                 &content,
-                judged,
+                seen,
             ),
             EnvelopeForm::Jws | EnvelopeForm::Cose => {
                 let body = self.json(manifest)?;
@@ -54,9 +54,9 @@ impl Verifier<'_> {
                 ];
                 let media_types =
                     text_at(body.value(), "/mediaType").map_or(implied.to_vec(), |own| vec![own]);
-                self.notation(&self.notation_envelope(envelope)?, &content, &media_types, judged)
+                self.notation(&self.notation_envelope(envelope)?, &content, &media_types, seen)
             }
-            _ => self.sigstore(self.json(bytes)?.value(), &content, judged),
+            _ => self.sigstore(self.json(bytes)?.value(), &content, seen),
         };
         match envelope.form {
             EnvelopeForm::Simple if simple::may_be_file(bytes) => self.simple_file(bytes, &content),
@@ -74,11 +74,8 @@ impl Verifier<'_> {
                 .any(|part| bytes_at(json, part).is_ok())
         };
         match envelope.form {
-            EnvelopeForm::Cosign => {
-                Judged::by("", |judged| self.cosign_claim(&envelope.bytes, judged).map(drop))
-                    .outcome
-                    .is_ok()
-            }
+            EnvelopeForm::Cosign => self.cosign_claim(&envelope.bytes, &mut Seen::new("")).is_ok(),
+            EnvelopeForm::Simple => self.is_simple_file(&envelope.bytes),
             EnvelopeForm::Jws | EnvelopeForm::Cose => self.notation_envelope(envelope).is_ok(),
             _ => self.json(&envelope.bytes).is_ok_and(|json| is_signed(json.value())),
         }

@@ -5,28 +5,46 @@ use digestry_report::{Code, Finding};
 /// What one signature turned out to be.
 #[derive(Clone, Debug)]
 pub struct Judged {
+    /// What the signature says of itself.
+    pub seen: Seen,
+    /// Whether one of the given keys signed this very content.
+    pub outcome: Result<(), Finding>,
+}
+
+/// What is learned of a signature while it is verified. None of it makes the signature good.
+#[derive(Clone, Debug)]
+pub struct Seen {
     /// The name of its form.
     pub scheme: &'static str,
     /// The key that made it. Unless the outcome is good, this is only what the signature says.
     pub key: Option<String>,
     /// The name that the signer gave the content.
     pub signed_name: Option<String>,
-    /// Whether one of the given keys signed this very content.
-    pub outcome: Result<(), Finding>,
     /// What a good signature leaves open.
     pub note: Option<Finding>,
 }
 
+impl Seen {
+    pub(crate) fn new(scheme: &'static str) -> Self {
+        Self { scheme, key: None, signed_name: None, note: None }
+    }
+}
+
 impl Judged {
-    /// Runs a verification, which records what it learns on the way.
+    /// Runs a verification. There is no outcome until it has given one.
     pub(crate) fn by(
         scheme: &'static str,
-        verify: impl FnOnce(&mut Self) -> Result<(), Finding>,
+        verify: impl FnOnce(&mut Seen) -> Result<(), Finding>,
     ) -> Self {
-        let mut judged = Self { scheme, key: None, signed_name: None, outcome: Ok(()), note: None };
-        judged.outcome = verify(&mut judged);
-        judged
+        let mut seen = Seen::new(scheme);
+        let outcome = verify(&mut seen);
+        Self { seen, outcome }
     }
+}
+
+/// The finding for a key file that cannot be read.
+pub(crate) fn malformed(why: &str) -> Finding {
+    Finding::new(Code::DocumentMalformed, why)
 }
 
 pub(crate) fn invalid(why: impl std::fmt::Display) -> Finding {

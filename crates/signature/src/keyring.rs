@@ -2,7 +2,7 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::{Algorithm, Digest, Limits};
-use digestry_report::{Code, Finding};
+use digestry_report::Finding;
 use rsa::{RsaPublicKey, pkcs1::DecodeRsaPublicKey, pkcs8::EncodePublicKey};
 use x509_parser::{
     parse_x509_certificate,
@@ -10,7 +10,10 @@ use x509_parser::{
     prelude::{FromDer, SubjectPublicKeyInfo},
 };
 
-use crate::{content::Content, minisign, openpgp, public_key::PublicKey};
+use crate::{
+    content::Content, judged::malformed, minisign::key::Key as MinisignKey,
+    openpgp::signer::Signer, public_key::PublicKey,
+};
 
 /// Public keys of every kind.
 #[derive(Default)]
@@ -18,12 +21,8 @@ pub struct Keyring {
     /// Keys that are known by the SHA-256 of their SubjectPublicKeyInfo, and perhaps only by that.
     pub(crate) plain: Vec<(Digest, Option<PublicKey>)>,
     pub(crate) certificates: Vec<Vec<u8>>,
-    pub(crate) openpgp: Vec<openpgp::Signer>,
-    pub(crate) minisign: Vec<minisign::Key>,
-}
-
-pub(crate) fn malformed(why: &str) -> Finding {
-    Finding::new(Code::DocumentMalformed, why)
+    pub(crate) openpgp: Vec<Signer>,
+    pub(crate) minisign: Vec<MinisignKey>,
 }
 
 impl Keyring {
@@ -67,10 +66,10 @@ impl Keyring {
     pub fn add_other(&mut self, bytes: &[u8]) -> Result<(), Finding> {
         match digestry_canonical::decode_text("", bytes)
             .ok()
-            .and_then(|text| minisign::Key::read(&text))
+            .and_then(|text| MinisignKey::read(&text))
         {
             Some(key) => self.minisign.push(key),
-            None => self.openpgp.extend(openpgp::Signer::read(bytes)?),
+            None => self.openpgp.extend(Signer::read(bytes)?),
         }
         Ok(())
     }

@@ -1,31 +1,19 @@
 //! Sigstore bundles and DSSE envelopes, as cosign writes them with a key.
 
-use base64::{
-    Engine,
-    engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD},
-};
 use digestry_canonical::Document;
 use digestry_digest::{Algorithm, Digest, Limit};
 use digestry_report::Finding;
 use serde_json::Value;
 
 use crate::{
-    Content, InMemory, Judged, Verifier,
+    Content, InMemory, Seen, Verifier,
     content::hold,
+    form::{decode, message_digest, subject_digests},
     judged::{attestation, changed, does_not_verify, invalid, keyless, other_key},
     public_key::Encoding,
 };
 
 const SIGNATURE_PREDICATE: &str = "https://sigstore.dev/cosign/sign/v1";
-
-/// Base64 in either alphabet, padded or not.
-pub(crate) fn decode(text: &str) -> Option<Vec<u8>> {
-    let text: String = text.split_whitespace().collect();
-    STANDARD_NO_PAD
-        .decode(text.trim_end_matches('='))
-        .or_else(|_| URL_SAFE_NO_PAD.decode(text.trim_end_matches('=')))
-        .ok()
-}
 
 pub(crate) fn text_at<'a>(value: &'a Value, pointer: &str) -> Option<&'a str> {
     value.pointer(pointer)?.as_str()
@@ -52,12 +40,12 @@ impl Verifier<'_> {
         self,
         bundle: &Value,
         content: &dyn Content,
-        judged: &mut Judged,
+        seen: &mut Seen,
     ) -> Result<(), Finding> {
         let hint = text_at(bundle, "/verificationMaterial/publicKey/hint")
             .and_then(decode)
             .and_then(|hint| Digest::from_bytes(Algorithm::Sha256, &hint));
-        judged.key = hint.as_ref().map(Digest::to_string);
+        seen.key = hint.as_ref().map(Digest::to_string);
         let has_certificate = ["certificate", "x509CertificateChain"]
             .iter()
             .any(|key| bundle.pointer(&format!("/verificationMaterial/{key}")).is_some());
@@ -67,13 +55,13 @@ impl Verifier<'_> {
                 does_not_verify()
             }
             _ if has_certificate => keyless(),
-            _ => other_key(judged.key.as_deref()),
+            _ => other_key(seen.key.as_deref()),
         };
         match bundle.get("messageSignature") {
             Some(message) if bundle.get("dsseEnvelope").is_none() => {
-                self.message_signature(message, content, refusal, judged)
+                self.message_signature(message, content, refusal, seen)
             }
-            _ => self.dsse(bundle.get("dsseEnvelope").unwrap_or(bundle), content, refusal, judged),
+            _ => self.dsse(bundle.get("dsseEnvelope").unwrap_or(bundle), content, refusal, seen),
         }
     }
 
@@ -82,20 +70,15 @@ impl Verifier<'_> {
         message: &Value,
         content: &dyn Content,
         refusal: Finding,
-        judged: &mut Judged,
+        seen: &mut Seen,
     ) -> Result<(), Finding> {
-        let algorithm = match text_at(message, "/messageDigest/algorithm") {
-            Some("SHA2_256") => Algorithm::Sha256,
-            Some("SHA2_384") => Algorithm::Sha384,
-            Some("SHA2_512") => Algorithm::Sha512,
-            _ => return Err(invalid("the bundle's `messageDigest` names no known algorithm")),
-        };
-        let recorded = Digest::from_bytes(algorithm, &bytes_at(message, "/messageDigest/digest")?)
-            .ok_or_else(|| invalid("the bundle's `messageDigest` has the wrong length"))?;
+        let recorded = message_digest(message).ok_or_else(|| {
+            invalid("the bundle's `messageDigest` is no digest in a known algorithm")
+        })?;
         let signature = bytes_at(message, "/signature")?;
         match self.keys.signer_of(content, &signature, self.limits)? {
             Some(fingerprint) => {
-                judged.key = Some(fingerprint.to_string());
+                seen.key = Some(fingerprint.to_string());
                 hold(recorded.as_str(), content).map_err(|_| {
                     invalid(
                         "the bundle's `messageDigest` is not the digest of the file that it signs",
@@ -107,7 +90,7 @@ impl Verifier<'_> {
                 .plain_keys()
                 .any(|(_, key)| key.signed_digest(&recorded, &signature, Encoding::Der)) =>
             {
-                Err(changed().comparing(&recorded, &content.digest(algorithm)?))
+                Err(changed().comparing(&recorded, &content.digest(recorded.algorithm()?)?))
             }
             None => Err(refusal),
         }
@@ -118,7 +101,7 @@ impl Verifier<'_> {
         envelope: &Value,
         content: &dyn Content,
         refusal: Finding,
-        judged: &mut Judged,
+        seen: &mut Seen,
     ) -> Result<(), Finding> {
         const KIND: &str = "application/vnd.in-toto+json";
         let payload = bytes_at(envelope, "/payload")?;
@@ -129,7 +112,7 @@ impl Verifier<'_> {
         let is_signature = text_at(statement, "/predicateType") == Some(SIGNATURE_PREDICATE)
             && text_at(statement, "/_type") == Some("https://in-toto.io/Statement/v1");
         if !is_signature {
-            judged.scheme = "attestation";
+            seen.scheme = "attestation";
         }
         let signed =
             [format!("DSSEv1 {} {KIND} {} ", KIND.len(), payload.len()).as_bytes(), &payload]
@@ -142,21 +125,14 @@ impl Verifier<'_> {
                 .signer_of(&InMemory(&signed), &bytes_at(entry, "/sig").ok()?, self.limits)
                 .ok()?
         });
-        judged.key = signer.map(Digest::to_string).or(judged.key.take());
-        let subjects = statement.get("subject").and_then(Value::as_array).into_iter().flatten();
-        let digests = subjects
-            .flat_map(|subject| {
-                ["sha256", "sha384", "sha512"].map(|name| {
-                    Some(format!("{name}:{}", text_at(subject, &format!("/digest/{name}"))?))
-                })
-            })
-            .flatten();
+        seen.key = signer.map(Digest::to_string).or(seen.key.take());
         match signer {
             None if is_signature => Err(refusal),
             None => Err(attestation()),
             Some(_) => {
-                let held = digests
-                    .map(|digest| hold(&digest, content))
+                let held = subject_digests(statement)
+                    .iter()
+                    .map(|digest| hold(digest.as_str(), content))
                     .reduce(Result::or)
                     .unwrap_or_else(|| Err(invalid("the statement has no subject")));
                 held.and_then(|()| if is_signature { Ok(()) } else { Err(attestation()) })

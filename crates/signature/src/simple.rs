@@ -4,11 +4,12 @@ use digestry_report::{Code, Finding};
 use serde_json::Value;
 
 use crate::{
-    Content, InMemory, Judged, Verifier,
+    Content, InMemory, Judged, Seen, Verifier,
     content::hold,
+    form::decode,
     judged::{does_not_verify, invalid, keyless, other_key},
     openpgp,
-    sigstore::{bytes_at, decode, text_at},
+    sigstore::{bytes_at, text_at},
 };
 
 const SIGSTORE_FILE: &[u8] = b"\0sigstore-json\n";
@@ -26,10 +27,24 @@ fn has_exactly(object: Option<&Value>, keys: &[&str]) -> bool {
 }
 
 impl Verifier<'_> {
+    /// Whether all of a `signature-N` file is a signature of an image, whoever made it.
+    pub(crate) fn is_simple_file(self, bytes: &[u8]) -> bool {
+        let seen = &mut Seen::new("");
+        match bytes.strip_prefix(SIGSTORE_FILE) {
+            Some(json) => {
+                let payload = self.json(json).and_then(|file| bytes_at(file.value(), "/payload"));
+                payload.is_ok_and(|payload| self.cosign_claim(&payload, seen).is_ok())
+            }
+            None => openpgp::message(bytes, self).is_ok_and(|(payload, _)| {
+                self.payload(&payload, "atomic container signature", seen).is_ok()
+            }),
+        }
+    }
+
     /// Verifies a `signature-N` file.
     pub(crate) fn simple_file(self, bytes: &[u8], content: &dyn Content) -> Vec<Judged> {
         if let Some(json) = bytes.strip_prefix(SIGSTORE_FILE) {
-            return vec![Judged::by("cosign", |judged| {
+            return vec![Judged::by("cosign", |seen| {
                 let file = self.json(json)?;
                 let annotation = |name: &str| file.value().get("annotations")?.get(name)?.as_str();
                 let (signature, has_certificate) = (
@@ -41,7 +56,7 @@ impl Verifier<'_> {
                     signature,
                     has_certificate,
                     content,
-                    judged,
+                    seen,
                 )
             })];
         }
@@ -50,9 +65,9 @@ impl Verifier<'_> {
             Err(why) => return vec![Judged::by("simple-signing", |_| Err(why))],
         };
         let judge = |signed: Judged| {
-            Judged::by("simple-signing", |judged| {
-                judged.key = signed.key;
-                let claimed = self.payload(&payload, "atomic container signature", judged);
+            Judged::by("simple-signing", |seen| {
+                seen.key = signed.seen.key;
+                let claimed = self.payload(&payload, "atomic container signature", seen);
                 // The payload is a part of the signature's own file, so a change to it is damage to the signature.
                 signed.outcome.map_err(|why| {
                     if why.code() == Code::SignedContentChanged { does_not_verify() } else { why }
@@ -69,9 +84,9 @@ impl Verifier<'_> {
         signature: Option<&str>,
         has_certificate: bool,
         content: &dyn Content,
-        judged: &mut Judged,
+        seen: &mut Seen,
     ) -> Result<(), Finding> {
-        let claimed = self.cosign_claim(payload, judged);
+        let claimed = self.cosign_claim(payload, seen);
         let signature = signature
             .and_then(decode)
             .ok_or_else(|| invalid("the manifest's annotation holds no signature in base64"))?;
@@ -79,20 +94,16 @@ impl Verifier<'_> {
             .keys
             .signer_of(&InMemory(payload), &signature, self.limits)?
             .ok_or_else(|| if has_certificate { keyless() } else { other_key(None) })?;
-        judged.key = Some(signer.to_string());
+        seen.key = Some(signer.to_string());
         hold(&claimed?, content)
     }
 
-    pub(crate) fn cosign_claim(
-        self,
-        payload: &[u8],
-        judged: &mut Judged,
-    ) -> Result<String, Finding> {
-        self.payload(payload, "cosign container image signature", judged)
+    pub(crate) fn cosign_claim(self, payload: &[u8], seen: &mut Seen) -> Result<String, Finding> {
+        self.payload(payload, "cosign container image signature", seen)
     }
 
     /// The digest that a payload claims. A member that is not known could limit what the signer meant, so there may be none.
-    fn payload(self, bytes: &[u8], kind: &str, judged: &mut Judged) -> Result<String, Finding> {
+    fn payload(self, bytes: &[u8], kind: &str, seen: &mut Seen) -> Result<String, Finding> {
         let document = self.json(bytes)?;
         let payload = document.value();
         let is_strict = has_exactly(Some(payload), &["critical", "optional"])
@@ -107,7 +118,7 @@ impl Verifier<'_> {
         let (digest, name) = claims
             .filter(|_| is_strict && text_at(payload, "/critical/type") == Some(kind))
             .ok_or_else(|| invalid(format!("what is signed is not the payload of a {kind}")))?;
-        judged.signed_name = Some(name.to_owned());
+        seen.signed_name = Some(name.to_owned());
         Ok(digest.to_owned())
     }
 }

@@ -66,10 +66,10 @@ pub(crate) enum End {
     Data,
 }
 
-pub(crate) struct Decoder<'a, R: BufRead> {
+pub(crate) struct Decoder<R: BufRead> {
     stream: Stream<Counting<R>>,
     size: Option<u64>,
-    limits: &'a Limits,
+    limits: Limits,
     produced: u64,
 }
 
@@ -82,11 +82,11 @@ enum Stream<R: BufRead> {
     Ended(End),
 }
 
-impl<'a, R: BufRead> Decoder<'a, R> {
-    pub(crate) fn new(mut inner: R, size: Option<u64>, limits: &'a Limits) -> io::Result<Self> {
+impl<R: BufRead> Decoder<R> {
+    pub(crate) fn new(mut inner: R, size: Option<u64>, limits: &Limits) -> io::Result<Self> {
         let compression = Compression::of(inner.fill_buf()?);
         let stream = Stream::open(Counting { inner, consumed: 0 }, compression, limits)?;
-        Ok(Self { stream, size, limits, produced: 0 })
+        Ok(Self { stream, size, limits: limits.clone(), produced: 0 })
     }
 
     pub(crate) fn produced(&self) -> u64 {
@@ -132,7 +132,7 @@ impl<'a, R: BufRead> Decoder<'a, R> {
             | (Compression::Xz, Some(0xfd))
             | (Compression::Bzip2, Some(b'B'))
             | (Compression::Zstd, Some(0x28 | 0x50..=0x5f)) => {
-                Stream::open(inner, compression, self.limits)?
+                Stream::open(inner, compression, &self.limits)?
             }
             _ => Stream::Ended(if only_zeros(inner)? { End::Zeros } else { End::Data }),
         };
@@ -151,17 +151,22 @@ impl<R: BufRead> Stream<R> {
                     u32::try_from(limits.get(Limit::ZstdWindow) >> 10).unwrap_or(u32::MAX);
                 Self::Xz(XzReader::new_mem_limit(inner, false, most_kib).into())
             }
-            Compression::Zstd => {
-                let mut decoder = zstd::Decoder::with_buffer(inner)?.single_frame();
-                decoder
-                    .window_log_max(limits.get(Limit::ZstdWindow).max(1).ilog2().clamp(10, 31))?;
-                Self::Zstd(decoder)
-            }
+            Compression::Zstd => Self::Zstd(zstd_decoder(inner, limits)?.single_frame()),
         })
     }
 }
 
-impl<R: BufRead> Read for Decoder<'_, R> {
+/// A decoder that asks for no more memory than the limits allow.
+pub(crate) fn zstd_decoder<R: BufRead>(
+    inner: R,
+    limits: &Limits,
+) -> io::Result<zstd::Decoder<'static, R>> {
+    let mut decoder = zstd::Decoder::with_buffer(inner)?;
+    decoder.window_log_max(limits.get(Limit::ZstdWindow).max(1).ilog2().clamp(10, 31))?;
+    Ok(decoder)
+}
+
+impl<R: BufRead> Read for Decoder<R> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         loop {
             let length = match &mut self.stream {
@@ -173,14 +178,14 @@ impl<R: BufRead> Read for Decoder<'_, R> {
                 Stream::Gzip(decoder) => decoder.read(into)?,
                 Stream::Bzip2(decoder) => decoder.read(into)?,
                 Stream::Xz(decoder) => {
-                    decoder.read(into).map_err(|error| name_memory_limit(error, self.limits))?
+                    decoder.read(into).map_err(|error| name_memory_limit(error, &self.limits))?
                 }
                 Stream::Zstd(decoder) => {
-                    decoder.read(into).map_err(|error| name_memory_limit(error, self.limits))?
+                    decoder.read(into).map_err(|error| name_memory_limit(error, &self.limits))?
                 }
             };
             self.produced += length as u64;
-            check_expansion(self.produced, self.compressed_size(), self.limits)?;
+            check_expansion(self.produced, self.compressed_size(), &self.limits)?;
             if length > 0 || into.is_empty() {
                 return Ok(length);
             }

@@ -3,15 +3,18 @@ use std::{
     panic,
     sync::{
         Arc,
-        atomic::{AtomicBool, AtomicIsize, AtomicU64, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed},
     },
     thread,
 };
 
 use digestry_digest::Limits;
-use digestry_report::{Code, Finding};
 
-use crate::memory::{Pools, Share, parsed_bytes};
+use crate::{
+    cursors::Cursors,
+    memory::{Pools, Share, parsed_bytes},
+    progress::Progress,
+};
 
 /// What one run shares: limits, threads and a count of progress. Clones share them too.
 #[derive(Clone, Debug)]
@@ -20,6 +23,7 @@ pub struct Context {
     progress: Progress,
     idle: Arc<AtomicIsize>,
     pools: Arc<Pools>,
+    cursors: Arc<Cursors>,
 }
 
 impl Default for Context {
@@ -39,6 +43,7 @@ impl Context {
             progress,
             idle: Arc::new(helpers.into()),
             pools: Arc::default(),
+            cursors: Arc::default(),
         }
     }
 
@@ -131,6 +136,10 @@ impl Context {
         self.pools.documents.share(parsed_bytes(size.unwrap_or(0)))
     }
 
+    pub(crate) fn cursors(&self) -> &Arc<Cursors> {
+        &self.cursors
+    }
+
     pub(crate) fn window_memory(&self, bytes: u64) -> Share<'_> {
         self.pools.windows.share(bytes)
     }
@@ -146,57 +155,6 @@ impl Context {
 
 /// As much as a main thread has, so that the deepest document allowed parses on either.
 const STACK_BYTES: usize = 8 << 20;
-
-/// Bytes read and bytes known to be coming, which another thread can watch. Clones share the count.
-#[derive(Clone, Debug, Default)]
-pub struct Progress(Arc<Counters>);
-
-#[derive(Debug, Default)]
-struct Counters {
-    done: AtomicU64,
-    total: AtomicU64,
-    is_interrupted: AtomicBool,
-}
-
-impl Progress {
-    /// The bytes read so far.
-    pub fn done(&self) -> u64 {
-        self.0.done.load(Relaxed)
-    }
-
-    /// The bytes to read, as far as they are known. It grows as documents name more content.
-    pub fn total(&self) -> u64 {
-        self.0.total.load(Relaxed).max(self.done())
-    }
-
-    /// Counts bytes that were read.
-    pub fn advance(&self, bytes: u64) {
-        self.0.done.fetch_add(bytes, Relaxed);
-    }
-
-    /// Ends the run early: from now on, every read fails.
-    #[doc(hidden)]
-    pub fn interrupt(&self) {
-        self.0.is_interrupted.store(true, Relaxed);
-    }
-
-    /// Fails once the run has been interrupted.
-    #[doc(hidden)]
-    pub fn may_go_on(&self) -> Result<(), Finding> {
-        match self.0.is_interrupted.load(Relaxed) {
-            true => Err(Finding::new(
-                Code::Interrupted,
-                "the run was stopped before everything was read",
-            )),
-            false => Ok(()),
-        }
-    }
-
-    /// Counts bytes that are about to be read.
-    pub fn announce(&self, bytes: u64) {
-        self.0.total.fetch_add(bytes, Relaxed);
-    }
-}
 
 #[cfg(test)]
 mod tests {

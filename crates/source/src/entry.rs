@@ -1,12 +1,22 @@
+//! The entries of a folder or an archive, by their whole names.
+
 use std::{
     collections::BTreeMap,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    io,
+    ops::Range,
+    sync::{Arc, Mutex, MutexGuard},
 };
 
-use digestry_digest::Algorithm;
+use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, Finding};
 
-use crate::{Plan, Scan};
+use crate::{
+    id::FileId,
+    lock::lock,
+    method::Method,
+    scan::{Plan, Scan},
+    shape::Shape,
+};
 
 /// What a name in a [`Tree`](crate::Tree) is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,27 +40,87 @@ pub(crate) const ENTRY_BYTES: u64 = 500;
 
 pub(crate) type Entries = BTreeMap<String, Entry>;
 
+/// What one reading of an archive showed, or the listing of a folder.
+#[derive(Debug, Default)]
+pub(crate) struct Pass {
+    pub(crate) entries: Entries,
+    pub(crate) findings: Vec<Finding>,
+    /// Whether the archive's end was reached, so that an absent name is truly absent.
+    pub(crate) is_whole: bool,
+    pub(crate) is_zip: bool,
+    /// Whether bytes that belong to no member lie before, between or after the members.
+    pub(crate) has_stray_bytes: bool,
+    pub(crate) measured: Option<Measurement>,
+    /// The first bytes of the archive.
+    pub(crate) head: [u8; 8],
+}
+
+impl Pass {
+    /// A pass that a failure to read has voided. Whatever looked like damage may come from that failure.
+    pub(crate) fn unread(error: io::Error) -> Self {
+        Self { findings: vec![error.into()], ..Self::default() }
+    }
+
+    /// The scan of the archive's own bytes, if all were read.
+    pub(crate) fn own_scan(&self) -> Option<Scan> {
+        Some(Scan::raw_only(self.measured.clone()?, self.head))
+    }
+
+    /// An entry below a link would be unpacked to wherever the link leads.
+    pub(crate) fn find_entries_below_files(&mut self) {
+        for (name, entry) in &self.entries {
+            if entry.kind != EntryKind::Folder
+                && below(&self.entries, &format!("{name}/")).next().is_some()
+            {
+                let message = "this entry is not a folder, yet the archive has entries below it";
+                self.findings.push(Finding::new(Code::PathConflict, message).about(name));
+            }
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub(crate) kind: EntryKind,
-    scan: ScanCell,
-    held: Mutex<Option<Arc<Vec<u8>>>>,
+    pub(crate) location: Location,
+    pub(crate) shape: Shape,
+    pub(crate) is_hard_link: bool,
+    pub(crate) scan: ScanCell,
+    pub(crate) held: Mutex<Option<Arc<Vec<u8>>>>,
+    /// The pass over this entry, if it is an archive inside a stream and too large to hold.
+    pub(crate) inner: Mutex<Option<Box<Pass>>>,
 }
 
-/// What reading a file showed. All names of one file share it.
-pub(crate) type ScanCell = Arc<Mutex<Option<Arc<Scan>>>>;
+/// Where the bytes of an entry are.
+#[derive(Debug)]
+pub(crate) enum Location {
+    /// The entry is no regular file.
+    Nowhere,
+    /// The entry is a file of a folder.
+    File(FileId),
+    /// At these offsets of a zip, or of a tar without its compression.
+    Packed(Range<u64>, Method),
+    Unreadable(Finding),
+}
+
+/// What reading a file showed.
+pub(crate) type ScanCell = Mutex<Option<Arc<Scan>>>;
 
 impl Entry {
-    pub(crate) fn new(kind: EntryKind, scan: Option<Scan>) -> Self {
-        Self::sharing(kind, Arc::new(Mutex::new(scan.map(Arc::new))))
+    pub(crate) fn new(kind: EntryKind, location: Location, scan: Option<Scan>) -> Self {
+        Self {
+            kind,
+            location,
+            shape: Shape::Other,
+            is_hard_link: false,
+            scan: Mutex::new(scan.map(Arc::new)),
+            held: Mutex::default(),
+            inner: Mutex::default(),
+        }
     }
 
-    pub(crate) fn sharing(kind: EntryKind, scan: ScanCell) -> Self {
-        Self { kind, scan, held: Mutex::default() }
-    }
-
-    pub(crate) fn cell(&self) -> &ScanCell {
-        &self.scan
+    pub(crate) fn size(&self) -> u64 {
+        if let EntryKind::File(size) = self.kind { size } else { 0 }
     }
 
     pub(crate) fn scan(&self) -> MutexGuard<'_, Option<Arc<Scan>>> {
@@ -61,10 +131,6 @@ impl Entry {
     pub(crate) fn held(&self) -> MutexGuard<'_, Option<Arc<Vec<u8>>>> {
         lock(&self.held)
     }
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The scan in a cell if it answers the plan, and else a new one from `read`.
@@ -115,6 +181,16 @@ pub(crate) fn resolve<'a>(entries: &'a Entries, name: &'a str) -> Option<&'a str
         }
     }
     None
+}
+
+/// The regular file that a hard link is a second name of.
+pub(crate) fn resolve_hard_links<'a>(
+    entries: &'a Entries,
+    name: &'a str,
+) -> Option<(&'a str, &'a Entry)> {
+    let EntryKind::Link(Some(first_name)) = &entries.get(name)?.kind else { return None };
+    let entry = entries.get(first_name)?;
+    matches!(entry.kind, EntryKind::File(_)).then_some((first_name, entry))
 }
 
 /// A warning for an entry that is neither read nor followed.

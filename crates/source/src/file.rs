@@ -1,111 +1,103 @@
-//! Opens files so that a pipe cannot block the run and a change during it cannot go unnoticed.
+//! Opens files so that a pipe cannot block the run, and a change during it cannot go unnoticed.
 
 use std::{
-    fs::{File, Metadata, OpenOptions},
-    io::{self, Read},
-    ops::Range,
-    path::Path,
+    fs::{self, File, Metadata, OpenOptions},
+    io,
+    path::{Path, PathBuf},
     time::SystemTime,
 };
 
 use digestry_report::{Code, Finding};
 
-use crate::Progress;
+use crate::bytes::ReadAt;
 
-/// A regular file that fails at its end if it changed since it was opened.
-pub(crate) struct SteadyFile {
-    file: File,
-    stamp: (u64, Option<SystemTime>),
-    last_change: (i64, i64),
-    progress: Progress,
-    read: u64,
-}
-
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Links {
     /// For a path that the user gave.
     Follow,
-    /// For a name inside a target.
+    /// For a name inside a delivery.
     Refuse,
 }
 
+/// What changes when a file is written to, renamed, deleted or replaced, even by someone who sets its time back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Stamp {
+    size: u64,
+    modified: Option<SystemTime>,
+    /// The device, the inode and the time of the inode's last change, where the system has them.
+    inode: [u64; 3],
+}
+
+impl Stamp {
+    pub(crate) fn of(metadata: &Metadata) -> Self {
+        Self { size: metadata.len(), modified: metadata.modified().ok(), inode: inode(metadata) }
+    }
+}
+
+/// A regular file that is open.
+pub(crate) struct SteadyFile {
+    file: File,
+    path: PathBuf,
+    links: Links,
+    stamp: Stamp,
+}
+
 impl SteadyFile {
-    pub(crate) fn open(path: &Path, links: Links, progress: &Progress) -> Result<Self, Finding> {
+    /// Opens a file. If the run has seen it before, it must still have that stamp.
+    pub(crate) fn open(path: &Path, links: Links, seen: Option<Stamp>) -> Result<Self, Finding> {
         let file = options(links).open(path)?;
         let metadata = file.metadata()?;
         if metadata.is_dir() {
-            return Err(Finding::new(
-                Code::Unreadable,
-                "the path is a folder, and a file is needed",
-            )
-            .with_help("Name a file in the folder."));
+            let why = Finding::new(Code::Unreadable, "the path is a folder, and a file is needed");
+            return Err(why.with_help("Name a file in the folder."));
         }
         if !metadata.is_file() {
-            return Err(Finding::new(
-                Code::Unreadable,
-                "the path is a pipe or device, and a file is needed",
-            )
-            .with_help("Send the content to standard input, and name `-` as the target."));
+            return Err(pipe_or_device());
         }
-        Ok(Self {
-            file,
-            stamp: stamp(&metadata),
-            last_change: last_change(&metadata),
-            progress: progress.clone(),
-            read: 0,
-        })
-    }
-
-    pub(crate) fn size(&self) -> u64 {
-        self.stamp.0
-    }
-}
-
-/// A part of a file, which can be read while other threads read other parts.
-pub(crate) struct Section<'a> {
-    file: &'a SteadyFile,
-    range: Range<u64>,
-    counts: bool,
-}
-
-impl SteadyFile {
-    pub(crate) fn section(&self, range: Range<u64>) -> Section<'_> {
-        Section { file: self, range, counts: false }
-    }
-
-    /// Fails if the file was written to since it was opened, even by someone who set its time back.
-    pub(crate) fn check_untouched(&self) -> io::Result<()> {
-        let now = self.file.metadata()?;
-        if (stamp(&now), last_change(&now)) == (self.stamp, self.last_change) {
-            Ok(())
-        } else {
-            Err(io::Error::other(Finding::changed()))
+        let stamp = Stamp::of(&metadata);
+        if seen.is_some_and(|seen| seen != stamp) {
+            return Err(Finding::changed());
         }
+        Ok(Self { file, path: path.to_owned(), links, stamp })
     }
 }
 
-impl Section<'_> {
-    /// Makes what is read count towards progress.
-    pub(crate) fn counted(self) -> Self {
-        Self { counts: true, ..self }
-    }
-
-    pub(crate) fn position(&self) -> u64 {
-        self.range.start
-    }
+pub(crate) fn pipe_or_device() -> Finding {
+    Finding::new(Code::Unreadable, "the path is a pipe or device, and a file is needed")
+        .with_help("Send the content to standard input, and name `-` as the target.")
 }
 
-impl Read for Section<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.file.progress.may_go_on().map_err(io::Error::other)?;
-        let most = usize::try_from(self.range.end.saturating_sub(self.range.start))
-            .unwrap_or(usize::MAX)
-            .min(into.len());
-        let length =
-            read_at(&self.file.file, into.get_mut(..most).unwrap_or_default(), self.range.start)?;
-        self.range.start += length as u64;
-        self.file.progress.advance(if self.counts { length as u64 } else { 0 });
+pub(crate) fn no_such_path() -> Finding {
+    Finding::new(Code::Unreadable, "there is no such file or folder")
+        .with_help("Check the path. An image in a registry is written docker://NAME.")
+}
+
+impl ReadAt for SteadyFile {
+    fn size(&self) -> u64 {
+        self.stamp.size
+    }
+
+    fn read_at(&self, into: &mut [u8], offset: u64) -> io::Result<usize> {
+        let length = read_at(&self.file, into, offset)?;
+        if length == 0 && !into.is_empty() && offset < self.size() {
+            return Err(io::Error::other(Finding::changed()));
+        }
         Ok(length)
+    }
+
+    /// Asks by the path and not by the open file, which outlives its name.
+    fn check_untouched(&self) -> io::Result<()> {
+        let now = match self.links {
+            Links::Follow => fs::metadata(&self.path),
+            Links::Refuse => fs::symlink_metadata(&self.path),
+        };
+        let is_same = now.is_ok_and(|now| Stamp::of(&now) == self.stamp);
+        // The kernel's own files say that they are empty, and have content all the same.
+        let hides_content = self.size() == 0 && read_at(&self.file, &mut [0], 0)? > 0;
+        if !is_same || hides_content {
+            return Err(io::Error::other(Finding::changed()));
+        }
+        Ok(())
     }
 }
 
@@ -114,54 +106,32 @@ fn read_at(file: &File, into: &mut [u8], offset: u64) -> io::Result<usize> {
     std::os::unix::fs::FileExt::read_at(file, into, offset)
 }
 
+#[cfg(windows)]
+fn read_at(file: &File, into: &mut [u8], offset: u64) -> io::Result<usize> {
+    std::os::windows::fs::FileExt::seek_read(file, into, offset)
+}
+
 #[cfg(unix)]
-fn last_change(metadata: &Metadata) -> (i64, i64) {
+fn inode(metadata: &Metadata) -> [u64; 3] {
     use std::os::unix::fs::MetadataExt;
-    (metadata.ctime(), metadata.ctime_nsec())
-}
-
-/// Elsewhere a file is read only as one stream.
-#[cfg(not(unix))]
-fn read_at(_: &File, _: &mut [u8], _: u64) -> io::Result<usize> {
-    Err(io::ErrorKind::Unsupported.into())
+    let changed = metadata.ctime().wrapping_mul(1_000_000_000).wrapping_add(metadata.ctime_nsec());
+    [metadata.dev(), metadata.ino(), changed.cast_unsigned()]
 }
 
 #[cfg(not(unix))]
-fn last_change(_: &Metadata) -> (i64, i64) {
-    (0, 0)
+fn inode(_: &Metadata) -> [u64; 3] {
+    [0; 3]
 }
 
-impl Read for SteadyFile {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.progress.may_go_on().map_err(io::Error::other)?;
-        let length = self.file.read(into)?;
-        self.read += length as u64;
-        self.progress.advance(length as u64);
-        let is_done = length == 0 && !into.is_empty();
-        if self.read > self.size() || is_done && stamp(&self.file.metadata()?) != self.stamp {
-            return Err(io::Error::other(Finding::changed()));
-        }
-        Ok(length)
-    }
-}
-
-fn stamp(metadata: &Metadata) -> (u64, Option<SystemTime>) {
-    (metadata.len(), metadata.modified().ok())
-}
-
-/// What all hard links to one file have in common.
-pub(crate) type FileId = (u64, u64, (u64, Option<SystemTime>));
-
-/// The identity of a file that has several names.
+/// Whether a file has several hard links. All of them have one stamp.
 #[cfg(unix)]
-pub(crate) fn shared_id(metadata: &Metadata) -> Option<FileId> {
-    use std::os::unix::fs::MetadataExt;
-    (metadata.nlink() > 1).then(|| (metadata.dev(), metadata.ino(), stamp(metadata)))
+pub(crate) fn has_other_names(metadata: &Metadata) -> bool {
+    std::os::unix::fs::MetadataExt::nlink(metadata) > 1
 }
 
 #[cfg(not(unix))]
-pub(crate) fn shared_id(_: &Metadata) -> Option<FileId> {
-    None
+pub(crate) fn has_other_names(_: &Metadata) -> bool {
+    false
 }
 
 #[cfg(unix)]
@@ -178,20 +148,30 @@ fn options(_: Links) -> OpenOptions {
 
 #[cfg(test)]
 mod tests {
+    use std::io::Read;
+
     use super::*;
+    use crate::{bytes::Bytes, progress::Progress};
 
     #[test]
-    fn a_file_that_grows_or_shrinks_while_open_is_an_error() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("file");
-        for later in ["longer than before", "cut"] {
-            std::fs::write(&path, "before").unwrap();
-            let mut file = SteadyFile::open(&path, Links::Refuse, &Progress::default()).unwrap();
-            std::fs::write(&path, later).unwrap();
-            assert_eq!(
-                Finding::from(file.read_to_end(&mut Vec::new()).unwrap_err()),
-                Finding::changed()
-            );
+    fn a_file_that_changes_or_loses_its_name_while_open_is_an_error() {
+        let edits: [fn(&Path) -> io::Result<()>; 6] = [
+            |top| fs::write(top.join("d/file"), "longer than before"),
+            |top| fs::write(top.join("d/file"), "cut"),
+            |top| fs::remove_file(top.join("d/file")),
+            |top| fs::rename(top.join("d/file"), top.join("d/moved")),
+            |top| fs::rename(top.join("d/other"), top.join("d/file")),
+            |top| fs::rename(top.join("d"), top.join("moved")),
+        ];
+        for edit in edits {
+            let top = tempfile::tempdir().unwrap();
+            digestry_testkit::Files::one("d/file", "before")
+                .with("d/other", "BEFORE")
+                .write(top.path());
+            let file = SteadyFile::open(&top.path().join("d/file"), Links::Refuse, None).unwrap();
+            edit(top.path()).unwrap();
+            let read = Bytes::new(file, &Progress::default()).whole().read_to_end(&mut Vec::new());
+            assert_eq!(Finding::from(read.unwrap_err()), Finding::changed());
         }
     }
 }

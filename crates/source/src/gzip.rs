@@ -10,7 +10,7 @@ use std::{
 
 use flate2::bufread::GzDecoder;
 
-use crate::entry::lock;
+use crate::lock::lock;
 
 static IDLE: Mutex<Vec<GzDecoder<Feed>>> = Mutex::new(Vec::new());
 

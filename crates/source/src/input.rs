@@ -1,25 +1,32 @@
-//! Opens what a user names, and tells archives from other files by their content.
+//! Opens what a user names.
 
 use std::{
     io::{self, Read},
     path::Path,
 };
 
-use digestry_digest::{Algorithm, Limit, Measurement};
-use digestry_report::{Code, Finding};
+use digestry_digest::{Algorithm, Measurement};
+use digestry_report::Finding;
 
 use crate::{
-    Compression, Context, Plan, Share, Tree,
-    archive::{self, PassPlan},
-    file::{Links, SteadyFile},
-    scan::Measuring,
+    archive::request::{NameTest, PassPlan},
+    backing::Backing,
+    context::Context,
+    delivery::table::Delivery,
+    file::{Links, no_such_path},
+    id::FileId,
+    memory::Share,
+    open::{self, Opened, Watched},
+    scan::{Measuring, Plan, read_whole},
+    shape::Shape,
+    tree::view::Tree,
 };
 
 /// A file or stream, after one reading.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Input {
-    /// A tar, plain or compressed.
+    /// A zip, or a tar that is plain or compressed.
     Archive(Tree),
     /// Something that may be a text document, whole.
     Document(Vec<u8>),
@@ -33,98 +40,52 @@ impl Input {
     /// Reads a file. The algorithms of `plan` are computed for an archive's own bytes, and its choice
     /// on unpacking holds for the entries.
     pub fn open(path: &Path, plan: &Plan, context: &Context) -> Result<Self, Finding> {
-        let (content, size) = open(path, context)?;
-        Self::read_from(
-            content,
-            size.map(|size| (path, size)),
-            plan,
-            context,
-            &mut context.target_memory(),
-        )
-    }
-
-    /// Reads a file, which as a plain tar can be read in many places at once.
-    pub(crate) fn read_file(
-        file: SteadyFile,
-        path: &Path,
-        plan: &Plan,
-        context: &Context,
-        memory: &mut Share<'_>,
-    ) -> Result<Self, Finding> {
-        let (mut head, size) = (Vec::new(), file.size());
-        if archive::plain::is_worthwhile(&file, context) {
-            file.section(0..512).read_to_end(&mut head)?;
+        if let Some(stream) = stream_at(path) {
+            return Self::read(stream?, plan, context);
         }
-        if Compression::of(&head) != Compression::None || !archive::is_tar(&head) {
-            return Self::read_from(file, Some((path, size)), plan, context, memory);
-        }
-        let request = pass_plan(plan);
-        Ok(Self::Archive(Tree::archive(
-            archive::plain::read(&file, &request, context, memory),
-            Some(path),
-            request,
-            context,
-        )))
+        let delivery = Delivery::new(context);
+        delivery.open(delivery.at_path(path), plan, None, &mut context.target_memory())
     }
 
     /// Reads a stream that cannot be read again.
     pub fn read(content: impl Read, plan: &Plan, context: &Context) -> Result<Self, Finding> {
-        Self::read_from(
-            Watched(content, context),
-            None,
-            plan,
-            context,
-            &mut context.target_memory(),
-        )
+        open::streamed(content, PassPlan::new(plan), context).map(Self::of)
     }
 
-    fn read_from(
-        mut content: impl Read,
-        file: Option<(&Path, u64)>,
-        plan: &Plan,
-        context: &Context,
-        memory: &mut Share<'_>,
-    ) -> Result<Self, Finding> {
-        let mut head = Vec::with_capacity(512);
-        (&mut content).take(512).read_to_end(&mut head)?;
-        let content = head.as_slice().chain(content);
-        if Peek::of("", &head) == Peek::Archive {
-            let request = pass_plan(plan);
-            let pass = archive::stream::read(
-                content,
-                file.map(|(_, size)| size),
-                &request,
-                context,
-                memory,
-            );
-            let tree =
-                pass.map(|pass| Tree::archive(pass, file.map(|(path, _)| path), request, context));
-            return Ok(
-                tree.map_or(Self::Other("a compressed file that is not a tar"), Self::Archive)
-            );
+    fn of(opened: Opened) -> Self {
+        match opened {
+            Opened::Archive(archive) => Self::Archive(Tree::of_archive(archive)),
+            Opened::Document(bytes) => Self::Document(bytes),
+            Opened::OtherFormat(what) => Self::OtherFormat(what),
+            Opened::Other(what) => Self::Other(what),
         }
-        Ok(match head.as_slice() {
-            _ if Peek::of("", &head) == Peek::Zip => {
-                Self::OtherFormat("a zip, 7z or rar archive, and digestry opens only tar")
-            }
-            _ if head == [0; 512] => {
-                Self::OtherFormat("an empty tar, or starts with zeros as one does")
-            }
-            [0xff, 0xfe, ..] | [0, 0, 0xfe, 0xff, ..] => {
-                Self::Document(read_whole(content, context)?)
-            }
-            // Even UTF-16 text has no three zeros in a row.
-            _ if head.windows(3).any(|bytes| bytes == [0; 3]) => Self::Other("a binary file"),
-            _ => Self::Document(read_whole(content, context)?),
-        })
     }
 }
 
-fn pass_plan(plan: &Plan) -> PassPlan {
-    PassPlan {
-        whole: plan.clone(),
-        entries: Plan::default().unpacking(plan.unpacks()),
-        ..PassPlan::default()
+impl Delivery {
+    /// Reads a file as an archive or a document. A later claim on the file needs no second reading.
+    ///
+    /// With `only_with`, an archive is left unread unless a member near its start has such a name.
+    pub fn open(
+        &self,
+        file: FileId,
+        plan: &Plan,
+        only_with: Option<NameTest>,
+        memory: &mut Share<'_>,
+    ) -> Result<Input, Finding> {
+        self.open_file(file, plan, only_with, memory).map(Input::of)
+    }
+
+    /// Reads a stream, which becomes a file in no folder. With `measures`, the stream is read to its
+    /// end whatever it holds, so that the file has the digests of the plan.
+    pub fn add_stream(
+        &self,
+        content: impl Read,
+        plan: &Plan,
+        measures: bool,
+    ) -> (FileId, Result<Input, Finding>) {
+        let (file, opened) = self.read_stream(content, plan, measures);
+        (file, opened.map(Input::of))
     }
 }
 
@@ -138,39 +99,27 @@ pub enum Peek {
     Litter,
     /// Anything else.
     Other,
-    /// A zip file, or another archive that is not read.
+    /// A zip file, or an archive that is not read.
     Zip,
 }
 
 impl Peek {
     /// Looks at a file. A link is not followed.
     pub fn at(path: &Path) -> Result<Self, Finding> {
-        let mut head = Vec::with_capacity(512);
-        SteadyFile::open(path, Links::Refuse, &Default::default())?
-            .take(512)
-            .read_to_end(&mut head)?;
-        Ok(Self::of(&path.file_name().unwrap_or_default().to_string_lossy(), &head))
-    }
-
-    pub(crate) fn of(name: &str, head: &[u8]) -> Self {
-        match head {
-            [0, 5, 0x16, 7, ..] if name.starts_with("._") => Self::Litter,
-            [_, _, _, _, b'B', b'u', b'd', b'1', ..] if name == ".DS_Store" => Self::Litter,
-            _ if Compression::of(head) != Compression::None || archive::is_tar(head) => {
-                Self::Archive
-            }
-            [b'P', b'K', 3, 4, ..]
-            | [b'P', b'K', 5, 6, ..]
-            | [b'7', b'z', 0xbc, 0xaf, ..]
-            | [b'R', b'a', b'r', b'!', 0x1a, ..] => Self::Zip,
-            _ => Self::Other,
-        }
+        let bytes = Backing::Disk(path.into(), Links::Refuse, None).open(&Context::default())?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        Ok(match Shape::of(&name, &bytes.head()?) {
+            Shape::Tar => Self::Archive,
+            Shape::Zip | Shape::OtherArchive => Self::Zip,
+            Shape::AppleDouble | Shape::FinderSettings => Self::Litter,
+            Shape::Other => Self::Other,
+        })
     }
 }
 
 /// Reads a whole file, or standard input for `-`, within the limit on documents.
 pub fn read_document(path: &Path, context: &Context) -> Result<Vec<u8>, Finding> {
-    read_whole(open(path, context)?.0, context)
+    read_whole(reader_at(path, context)?.0, context)
 }
 
 /// Measures a file, or standard input for `-`, in these algorithms alone.
@@ -179,51 +128,39 @@ pub fn measure_file(
     algorithms: &[Algorithm],
     context: &Context,
 ) -> Result<Measurement, Finding> {
-    let (content, size) = open(path, context)?;
+    let (content, size) = reader_at(path, context)?;
     Ok(Measuring::new(content, size, algorithms, context).finish()?)
 }
 
-/// The content, with its size if it is a file that can be read again.
-fn open<'a>(
+/// The stream that a path stands for: standard input for `-`, or the pipe of a shell's `<(…)`.
+pub fn stream_at(path: &Path) -> Option<io::Result<Box<dyn Read>>> {
+    if path == Path::new("-") {
+        return Some(Ok(Box::new(io::stdin())));
+    }
+    // Such a pipe already has its writer, so opening it cannot block.
+    let is_pipe =
+        (path.starts_with("/dev/fd") || path == Path::new("/dev/stdin")) && !path.is_file();
+    if !is_pipe {
+        return None;
+    }
+    Some(std::fs::File::open(path).map(|pipe| Box::new(pipe) as Box<dyn Read>))
+}
+
+/// The content, with its size if it is a file.
+fn reader_at<'a>(
     path: &Path,
     context: &'a Context,
 ) -> Result<(Box<dyn Read + 'a>, Option<u64>), Finding> {
-    if path == Path::new("-") {
-        return Ok((Box::new(Watched(io::stdin(), context)), None));
-    }
-    // The shell's `<(…)` is a pipe that already has its writer, so opening it cannot block.
-    if (path.starts_with("/dev/fd") || path == Path::new("/dev/stdin")) && !path.is_file() {
-        return Ok((Box::new(Watched(std::fs::File::open(path)?, context)), None));
+    if let Some(stream) = stream_at(path) {
+        return Ok((
+            Box::new(Watched { content: stream?, context, tally: Default::default() }),
+            None,
+        ));
     }
     if !path.try_exists()? {
         return Err(no_such_path());
     }
-    let file = SteadyFile::open(path, Links::Follow, context.progress())?;
-    let size = file.size();
-    context.progress().announce(size);
-    Ok((Box::new(file), Some(size)))
-}
-
-pub(crate) fn no_such_path() -> Finding {
-    Finding::new(Code::Unreadable, "there is no such file or folder")
-        .with_help("Check the path. An image in a registry is written docker://NAME.")
-}
-
-pub(crate) fn read_whole(content: impl Read, context: &Context) -> Result<Vec<u8>, Finding> {
-    let mut bytes = Vec::new();
-    let cap = context.limits().get(Limit::DocumentBytes).saturating_add(1);
-    content.take(cap).read_to_end(&mut bytes)?;
-    context.limits().check(Limit::DocumentBytes, bytes.len() as u64)?;
-    bytes.shrink_to_fit();
-    Ok(bytes)
-}
-
-/// A stream that counts towards progress.
-struct Watched<'a, R>(R, &'a Context);
-
-impl<R: Read> Read for Watched<'_, R> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.1.progress().may_go_on().map_err(io::Error::other)?;
-        self.0.read(into).inspect(|&length| self.1.progress().advance(length as u64))
-    }
+    let bytes = Backing::Disk(path.into(), Links::Follow, None).open(context)?;
+    context.progress().announce(bytes.size());
+    Ok((Box::new(bytes.whole()), Some(bytes.size())))
 }

@@ -1,4 +1,4 @@
-//! One read-only view of a folder, a tar or a compressed tar, and the threads that hash it.
+//! One read-only view of a folder, a tar or a zip, and the threads that hash it.
 //!
 //! Nothing is unpacked to disk and no link is followed out. An archive is read in one pass that
 //! hashes every entry and keeps only small documents.
@@ -17,35 +17,51 @@
 //! ```
 
 mod archive;
+mod backing;
+mod bytes;
 mod compression;
 mod context;
-mod disk;
+mod cursors;
+mod delivery;
 mod entry;
 mod file;
-mod folder;
 mod gzip;
+mod id;
 mod input;
+mod lock;
 mod memo;
 mod memory;
+mod method;
 mod offload;
+mod open;
 mod path;
+mod progress;
 mod scan;
+mod shape;
 mod threads;
 mod tree;
 
 pub use compression::Compression;
-pub use context::{Context, Progress};
-#[doc(hidden)]
-pub use disk::{Disk, Listing, Node, NodeKind, Reach, Resolved};
+pub use context::Context;
 pub use entry::EntryKind;
 pub use input::{Input, Peek, measure_file, read_document};
 pub use memo::Memo;
 pub use path::{clean_path, join_path};
+pub use progress::Progress;
 pub use scan::{Plan, Scan, scan};
-pub use tree::Tree;
+pub use tree::view::Tree;
 #[doc(hidden)]
 pub use {
+    archive::request::NameTest,
+    delivery::{
+        resolve::{Reach, Resolved},
+        table::{Delivery, FileKind, Setup, absent},
+    },
+    id::FileId,
+    input::stream_at,
+    lock::lock,
     memory::{Share, parsed_bytes},
     path::last_component,
-    tree::{explain_line_ends, litter_note},
+    shape::Shape,
+    tree::settle::{explain_line_ends, litter_note},
 };

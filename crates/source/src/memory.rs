@@ -2,7 +2,7 @@
 
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use crate::entry::lock;
+use crate::lock::lock;
 
 const MIB: u64 = 1 << 20;
 

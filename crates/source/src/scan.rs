@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use digestry_digest::{Algorithm, Digest, LimitExceeded, Measurement};
+use digestry_digest::{Algorithm, Digest, Limit, LimitExceeded, Measurement};
 use digestry_report::{Code, Finding};
 
 use crate::{
@@ -268,4 +268,14 @@ impl<R: Read> Read for Measuring<'_, R> {
         self.consume(length);
         Ok(length)
     }
+}
+
+/// All of some content, within the limit on documents.
+pub(crate) fn read_whole(content: impl Read, context: &Context) -> Result<Vec<u8>, Finding> {
+    let mut bytes = Vec::new();
+    let cap = context.limits().get(Limit::DocumentBytes).saturating_add(1);
+    content.take(cap).read_to_end(&mut bytes)?;
+    context.limits().check(Limit::DocumentBytes, bytes.len() as u64)?;
+    bytes.shrink_to_fit();
+    Ok(bytes)
 }

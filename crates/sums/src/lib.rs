@@ -11,14 +11,19 @@
 //! ```
 #![doc(hidden)]
 
+mod blocks;
 mod check;
+mod entry;
+mod explain;
 mod line;
 mod list;
 mod locate;
 mod naming;
+mod record;
 mod token;
 
-pub use check::{Named, Settings, check, foresee};
+pub use check::{Demand, NameMatch, Outcome, Setting, Settled, check, foresee};
 pub use line::gnu_line;
 pub use list::List;
 pub use naming::{Naming, list_name};
+pub use record::Record;

@@ -3,7 +3,10 @@
 use digestry_digest::Digest;
 use digestry_report::{Code, Finding};
 
-use crate::token::{self, Candidates, algorithm_of_tag, holds_hex_run, is_hex, looks_like_digest};
+use crate::{
+    entry::Candidates,
+    token::{self, algorithm_of_tag, holds_hex_run, is_hex, looks_like_digest},
+};
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Line {
@@ -14,6 +17,50 @@ pub(crate) enum Line {
     NameFirst(Candidates, String),
     /// A digest and nothing else.
     Bare(Candidates),
+    /// The name of an algorithm and a digest, which in a sidecar speak of its file.
+    Labelled {
+        digests: Candidates,
+        label: String,
+        word: String,
+    },
+}
+
+/// Reads what `sha256sum` writes for a plain name. Nearly every line is one of these, so it is tried first.
+pub(crate) fn parse_plainest(line: &str, named: Option<&str>) -> Option<Line> {
+    let (hex, rest) = line.split_at_checked(64)?;
+    let name = rest.strip_prefix("  ").or(rest.strip_prefix(" *"))?;
+    if named.is_some_and(|named| named != "sha256") || name.trim().is_empty() {
+        return None;
+    }
+    Some(Line::Entry(vec![["sha256:", hex].concat().parse().ok()?], name.to_owned()))
+}
+
+/// Reads a line of a sidecar that is the name of an algorithm and a digest.
+pub(crate) fn parse_labelled(line: &str) -> Option<Result<Line, Finding>> {
+    let [label, word] = line.split_whitespace().collect::<Vec<_>>()[..] else { return None };
+    let algorithm = algorithm_of_tag(label.trim_end_matches(':'))?;
+    if !looks_like_digest(word) {
+        return None;
+    }
+    Some(token::parse(word, Some(&algorithm)).map(|digests| Line::Labelled {
+        digests,
+        label: label.into(),
+        word: word.into(),
+    }))
+}
+
+/// `rhash --all` prints a name, and then a column for each algorithm.
+fn parse_columns(line: &str) -> Option<Line> {
+    let is_column = |word: &str| {
+        word.len() >= 8
+            && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte))
+    };
+    let (name, rest) = line.split_once("  ")?;
+    let words: Vec<_> = rest.split_whitespace().collect();
+    let digests = token::strong_among(&words);
+    let is_row =
+        words.len() >= 2 && words.iter().all(|word| is_column(word)) && !digests.is_empty();
+    is_row.then(|| Line::NameFirst(digests, name.to_owned()))
 }
 
 /// Reads a line that is neither empty nor a comment. One that looks like a damaged entry is an error.
@@ -57,6 +104,9 @@ pub(crate) fn parse(line: &str, named: Option<&str>) -> Result<Line, Finding> {
             rest.trim().split_once(' ').filter(|(word, _)| looks_like_digest(word))
     {
         return Ok(Line::Entry(token::parse(word, Some(&tag))?, path.trim().to_owned()));
+    }
+    if let Some(row) = parse_columns(line) {
+        return Ok(row);
     }
     if is_last_a_digest
         || last.len() >= 24 && looks_like_digest(last) && !before_last.trim().contains(' ')

@@ -1,15 +1,17 @@
 //! A whole list: its entries, and the lines that should have been entries.
 
-use std::iter::Peekable;
+use std::sync::OnceLock;
 
 use digestry_canonical::{ClearSigned, decode_text, with_line_feeds};
 use digestry_digest::{Limit, Limits};
 use digestry_report::{Code, Finding, Location};
 
 use crate::{
-    Naming,
+    Naming, Record, blocks,
+    entry::Entry,
     line::{self, Line},
-    token::{self, Candidates, algorithm_of_tag},
+    naming::algorithm_in_name,
+    token::{self, algorithm_of_tag},
 };
 
 /// The content of a list of sums.
@@ -25,13 +27,11 @@ pub struct List {
     pub starts_with_entry: bool,
     /// Whether it carries an OpenPGP signature of its own.
     pub is_clear_signed: bool,
-}
-
-#[derive(Debug)]
-pub(crate) struct Entry {
-    pub(crate) digests: Candidates,
-    pub(crate) name: String,
-    pub(crate) place: Location,
+    /// The builder whose record it is, unless it is a list of lines.
+    pub record: Option<Record>,
+    text: String,
+    /// The offset of each line. A place is wanted only for a finding, so this is filled then.
+    line_starts: OnceLock<Vec<usize>>,
 }
 
 impl List {
@@ -46,6 +46,13 @@ impl List {
             text.lines().filter(|line| !line.trim().is_empty()).count() as u64,
         )?;
         let mut list = Self { name: name.to_owned(), ..Self::default() };
+        if let Some(record) = Record::by_name(name)
+            && let Some(entries) = record.read(name, &text, limits)
+        {
+            list.entries = entries?;
+            limits.check(Limit::Entries, list.entries.len() as u64)?;
+            return Ok(Self { record: Some(record), has_prose: true, ..list });
+        }
         match ClearSigned::split(name, &text) {
             Some(signed) => {
                 list.is_clear_signed = true;
@@ -58,7 +65,17 @@ impl List {
             None if text.trim_start().starts_with("-----BEGIN ") => list.has_prose = true,
             None => list.read_lines((1..).zip(text.lines())),
         }
+        list.text = text.into_owned();
         Ok(list)
+    }
+
+    pub(crate) fn place_of(&self, entry: &Entry) -> Option<Location> {
+        let starts = self.line_starts.get_or_init(|| {
+            let after_newlines = self.text.match_indices('\n').map(|(newline, _)| newline + 1);
+            [0].into_iter().chain(after_newlines).collect()
+        });
+        let line = self.text.get(*starts.get(entry.line.checked_sub(1)?)?..)?;
+        Some(Location::line_start(&self.name, entry.line, line.trim_start_matches('\u{feff}')))
     }
 
     /// The names of its entries.
@@ -71,108 +88,163 @@ impl List {
         self.entries.iter().map(|entry| (entry.name.as_str(), entry.digests.as_slice()))
     }
 
+    /// Whether any entry records a digest.
+    pub fn has_digests(&self) -> bool {
+        self.entries.iter().any(|entry| !entry.digests.is_empty())
+    }
+
     /// Whether any line looks like a damaged entry.
     pub fn has_faults(&self) -> bool {
         !self.faults.is_empty()
     }
 
     fn read_lines<'a>(&mut self, lines: impl Iterator<Item = (usize, &'a str)>) {
-        let naming = Naming::of(&self.name);
-        let named = naming.algorithm().map(|algorithm| algorithm.name());
-        let own_file =
-            if let Naming::Sidecar(file, _) = naming { Some(file.to_owned()) } else { None };
-        let (mut lines, mut name_first) =
-            (lines.filter(|(_, line)| !line.trim().is_empty()).peekable(), Vec::new());
+        let by_name = algorithm_in_name(&self.name);
+        let own_file = match Naming::of(&self.name) {
+            Naming::Sidecar(file, _) => Some(file.to_owned()),
+            _ => None,
+        };
+        let mut lines = lines.filter(|(_, line)| !line.trim().is_empty()).peekable();
+        let mut by_comment = None;
+        let mut name_first = Vec::new();
         let mut is_first = true;
         while let Some((number, text)) = lines.next() {
             // Lists that were joined with `cat` keep a byte order mark at each seam.
             let text = text.trim_start_matches('\u{feff}');
-            let place = Location::line_start(&self.name, number, text);
-            let parsed = match text.trim_start() {
-                comment if comment.starts_with(['#', ';']) => Ok(Line::Prose),
-                text => certutil(text, &mut lines)
-                    .or_else(|| format_list(text, &mut lines))
-                    .unwrap_or_else(|| line::parse(text, named)),
-            };
-            let is_comment = text.trim_start().starts_with(['#', ';']);
-            if is_first && !is_comment {
-                (self.starts_with_entry, is_first) = (matches!(parsed, Ok(Line::Entry(..))), false);
+            if text.trim_start().starts_with(['#', ';']) {
+                self.has_prose = true;
+                by_comment = algorithm_in_comment(text);
+                continue;
             }
+            let named = by_comment.as_deref().or(by_name.as_deref());
+            let parsed = line::parse_plainest(text, named)
+                .map(Ok)
+                .or_else(|| blocks::parse(text.trim_start(), &mut lines, named))
+                .or_else(|| own_file.as_ref().and_then(|_| line::parse_labelled(text)))
+                .unwrap_or_else(|| line::parse(text, named));
+            if std::mem::take(&mut is_first) {
+                self.starts_with_entry = matches!(parsed, Ok(Line::Entry(..)));
+            }
+            let mut fault = |why: Finding| {
+                self.faults.push((number, why.at(Location::line_start(&self.name, number, text))))
+            };
             match (parsed, &own_file) {
                 (Ok(Line::Prose), _) => self.has_prose = true,
                 (Ok(Line::Bare(digests)), Some(file)) => {
-                    self.entries.push(Entry { digests, name: file.clone(), place })
+                    self.entries.push(Entry::new(digests, file.clone(), number))
+                }
+                (Ok(Line::Labelled { digests, label, word }), Some(file)) => {
+                    let as_name_first =
+                        token::parse(&word, named).ok().map(|digests| Box::new((label, digests)));
+                    self.entries
+                        .push(Entry { as_name_first, ..Entry::new(digests, file.clone(), number) });
                 }
                 // `sha256sum < FILE` writes a dash for the name.
                 (Ok(Line::Entry(digests, name)), Some(file))
                     if matches!(name.trim(), "-" | "stdin") =>
                 {
-                    self.entries.push(Entry { digests, name: file.clone(), place })
+                    self.entries.push(Entry::new(digests, file.clone(), number));
                 }
                 (Ok(Line::Entry(digests, name)), _) => {
-                    self.entries.push(Entry { digests, name, place })
+                    self.entries.push(Entry::new(digests, name, number))
                 }
                 (Ok(Line::NameFirst(digests, name)), _) => {
-                    name_first.push(Entry { digests, name, place })
+                    name_first.push((Entry::new(digests, name, number), text))
                 }
-                (Ok(Line::Bare(_)), None) => self.faults.push((
-                    number,
-                    Finding::new(Code::DocumentMalformed, "the digest has no file name after it")
-                        .at(place),
-                )),
-                (Err(fault), _) => self.faults.push((number, fault.at(place))),
+                (Ok(Line::Bare(_) | Line::Labelled { .. }), None) => {
+                    fault(Finding::new(
+                        Code::DocumentMalformed,
+                        "the digest has no file name after it",
+                    ));
+                }
+                (Err(why), _) => fault(why),
             }
         }
         if self.entries.is_empty() {
-            self.entries = name_first;
-        } else {
-            self.faults.extend(
-                name_first
-                    .into_iter()
-                    .map(|entry| (entry.place.line(), line::damaged().at(entry.place))),
-            );
-            self.faults.sort_by_key(|(number, _)| *number);
+            self.entries = name_first.into_iter().map(|(entry, _)| entry).collect();
+            return;
         }
+        for (entry, text) in name_first {
+            self.faults.push((
+                entry.line,
+                line::damaged().at(Location::line_start(&self.name, entry.line, text)),
+            ));
+        }
+        self.faults.sort_by_key(|(number, _)| *number);
     }
 }
 
-/// `certutil -hashfile` prints `SHA256 hash of NAME:`, and the digest on the next line.
-fn certutil<'a>(
-    text: &str,
-    lines: &mut Peekable<impl Iterator<Item = (usize, &'a str)>>,
-) -> Option<Result<Line, Finding>> {
-    let (tag, name) = text.trim_end().strip_suffix(':')?.split_once(" hash of ")?;
-    let tag = algorithm_of_tag(tag)?;
-    // Old versions write `hash of file NAME:`, and put a space between the bytes.
-    let digits = lines.next().map_or("", |(_, line)| line.trim());
-    let (word, name) = (
-        digits.replace(' ', ""),
-        name.strip_prefix("file ").filter(|_| digits.contains(' ')).unwrap_or(name),
-    );
-    Some(token::parse(word.trim(), Some(&tag)).map(|digests| Line::Entry(digests, name.to_owned())))
+/// Gentoo writes `# SHA512 HASH` above each line.
+fn algorithm_in_comment(comment: &str) -> Option<String> {
+    match comment.trim_start_matches(['#', ';', ' ']).split_whitespace().collect::<Vec<_>>()[..] {
+        [tag, "HASH"] => algorithm_of_tag(tag),
+        _ => None,
+    }
 }
 
-/// PowerShell's Format-List prints `Algorithm :`, `Hash :` and `Path :`, and indents what it had to wrap.
-fn format_list<'a>(
-    text: &str,
-    lines: &mut Peekable<impl Iterator<Item = (usize, &'a str)>>,
-) -> Option<Result<Line, Finding>> {
-    let value = |line: &str, key: &str| {
-        Some(line.strip_prefix(key)?.trim_start().strip_prefix(':')?.trim().to_owned())
-    };
-    let tag = algorithm_of_tag(&value(text, "Algorithm")?)?;
-    let mut field = |key: &str| {
-        let mut text = value(lines.peek()?.1, key)?;
-        lines.next();
-        while let Some((_, wrapped)) = lines.next_if(|(_, line)| line.starts_with("    ")) {
-            text.push_str(wrapped.trim());
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The SHA-256 and SHA-1 of "abc", from FIPS 180-4.
+    const SHA256: &str = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";
+    const SHA1: &str = "a9993e364706816aba3e25717850c26c9cd0d89d";
+    /// As `gpg --print-md SHA256` prints the first.
+    const GROUPS: &str =
+        "BA7816BF 8F01CFEA 414140DE 5DAE2223 B00361A3 96177A9C B410FF61\n     F20015AD";
+
+    /// Each entry as `NAME=ALGORITHM`, and then `!` for each damaged line.
+    fn read(name: &str, form: &str) -> String {
+        let text = form.replace("HEX", SHA256).replace("WEAK", SHA1).replace("GROUPS", GROUPS);
+        let list = List::read(name, text.as_bytes(), &Limits::default()).unwrap();
+        assert!(
+            list.digests()
+                .flat_map(|(_, digests)| digests)
+                .all(|digest| digest.algorithm_name() != "sha256" || digest.encoded() == SHA256)
+        );
+        let entries = list.digests().map(|(name, digests)| {
+            format!("{name}={}", digests.first().map_or("", |digest| digest.algorithm_name()))
+        });
+        Vec::from_iter(entries.chain(list.faults.iter().map(|_| "!".into()))).join(" ")
+    }
+
+    #[test]
+    fn the_forms_of_other_tools_give_their_entries() {
+        let wrong_letter = format!("app: {}", GROUPS.replace("8F01", "8FO1"));
+        for (name, form, expected) in [
+            ("app.sha256", "app: GROUPS", "app=sha256"),
+            ("sums", "a long name:\nGROUPS\nb: GROUPS\n", "a long name=sha256 b=sha256"),
+            ("sums", "app: SHA256 = GROUPS", "app=sha256"),
+            ("app.sha256", "GROUPS", "app=sha256"),
+            ("sums", "app: BA7816BF 8F01CFEA 414140DE 5DAE2223 B00361A3 96177A9C", "!"),
+            ("sums", &wrong_letter, "!"),
+            ("checksums", "my app  352441c2  WEAK  HEX", "my app=sha256"),
+            (
+                "sums",
+                "CRC32 (app) = 352441c2\nTIGER (app) = WEAK\nSHA256 (app) = HEX",
+                "app=crc32 app=tiger app=sha256",
+            ),
+            (
+                "app.DIGESTS",
+                "# WHIRLPOOL HASH\nHEXHEX  app\n# SHA256 HASH\nHEX  app",
+                "app=whirlpool app=sha256",
+            ),
+            ("sha3-256.sum", "HEX *app", "app=sha3-256"),
+            ("CHECKSUM.SHA256-FreeBSD-14", "SHA256 (app) = HEX", "app=sha256"),
+            ("app_hashes.txt", "sha256   HEX\nsha3_256 HEX", "app=sha256 app=sha3-256"),
+            ("sums", "Built: 2024 2025\nHEX  app", "app=sha256"),
+            (
+                "dist-manifest.json",
+                r#"{"dist_version":"1","artifacts":{"a":{"checksums":{"sha256":"HEX"}},"b.sh":{}}}"#,
+                "a=sha256 b.sh=",
+            ),
+            (
+                "artifacts.json",
+                r#"[{"name":"a_1","path":"dist/x/a","extra":{"Checksum":"sha256:HEX"}},{"path":"dist/b"}]"#,
+                "x/a=sha256",
+            ),
+        ] {
+            assert_eq!(read(name, form), expected, "{form}");
         }
-        Some(text)
-    };
-    let word = field("Hash")?;
-    Some(
-        field("Path")
-            .ok_or_else(line::damaged)
-            .and_then(|path| Ok(Line::Entry(token::parse(&word, Some(&tag))?, path))),
-    )
+    }
 }

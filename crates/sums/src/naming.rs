@@ -2,6 +2,8 @@
 
 use digestry_digest::Algorithm::{self, Blake2b, Blake3, Md5, Sha1, Sha256, Sha384, Sha512};
 
+use crate::token::algorithm_of_tag;
+
 const CLASSIC: [(&str, Algorithm); 6] = [
     ("sha256sums", Sha256),
     ("sha384sums", Sha384),
@@ -41,7 +43,7 @@ pub enum Naming<'a> {
     /// A name such as `checksums.txt`, which other files may have too.
     Common(Option<Algorithm>),
     /// `FILE.sha256` and the like, with the name of FILE.
-    Sidecar(&'a str, Algorithm),
+    Sidecar(&'a str, Option<Algorithm>),
     /// A name that says nothing.
     Other,
 }
@@ -63,7 +65,7 @@ impl<'a> Naming<'a> {
             let ending = without_ending(ending, "sum").unwrap_or(ending);
             let (_, algorithm) =
                 SIDECAR_ENDINGS.iter().find(|(known, _)| known.eq_ignore_ascii_case(ending))?;
-            Some(Self::Sidecar(file, *algorithm))
+            Some(Self::Sidecar(file, Some(*algorithm)))
         };
         let common = || {
             COMMON
@@ -75,15 +77,31 @@ impl<'a> Naming<'a> {
             .map(|(_, algorithm)| Self::Classic(*algorithm))
             .or_else(sidecar)
             .or_else(common)
+            .or_else(|| Self::of_other_tools(name))
             .unwrap_or(Self::Other)
     }
 
-    pub(crate) fn algorithm(self) -> Option<Algorithm> {
-        match self {
-            Self::Classic(algorithm) | Self::Sidecar(_, algorithm) => Some(algorithm),
-            Self::Common(algorithm) => algorithm,
-            Self::Other => None,
+    fn of_other_tools(name: &'a str) -> Option<Self> {
+        if let Some(file) = name.strip_suffix(".DIGESTS").or(without_ending(name, "_hashes.txt")) {
+            return Some(Self::Sidecar(file, None));
         }
+        Some(Self::Common(tag_in_name(name)?.parse().ok()))
+    }
+}
+
+/// The algorithm in `sha256.sum` of cargo-dist, or in `CHECKSUM.SHA256-NAME` of FreeBSD.
+fn tag_in_name(name: &str) -> Option<String> {
+    let of_freebsd = || name.strip_prefix("CHECKSUM.")?.split('-').next();
+    algorithm_of_tag(name.strip_suffix(".sum").or_else(of_freebsd)?)
+}
+
+/// The algorithm that the name of a list gives for its entries, which digestry may lack.
+pub(crate) fn algorithm_in_name(name: &str) -> Option<String> {
+    match Naming::of(name) {
+        Naming::Classic(algorithm)
+        | Naming::Common(Some(algorithm))
+        | Naming::Sidecar(_, Some(algorithm)) => Some(algorithm.name().into()),
+        _ => tag_in_name(name.trim_end_matches(".asc")),
     }
 }
 
@@ -114,9 +132,14 @@ mod tests {
             ("app_1.0_checksums.txt", Common(None)),
             ("Fedora-40-CHECKSUM", Common(None)),
             ("SHASUMS256.txt", Common(Some(Sha256))),
-            ("app.tgz.sha256", Sidecar("app.tgz", Sha256)),
-            ("app.SHA512SUM", Sidecar("app", Sha512)),
-            ("app.md5.txt", Sidecar("app", Md5)),
+            ("app.tgz.sha256", Sidecar("app.tgz", Some(Sha256))),
+            ("app.SHA512SUM", Sidecar("app", Some(Sha512))),
+            ("app.md5.txt", Sidecar("app", Some(Md5))),
+            ("sha256.sum", Common(Some(Sha256))),
+            ("sha3-256.sum", Common(None)),
+            ("CHECKSUM.SHA512-FreeBSD-14.1", Common(Some(Sha512))),
+            ("a.iso.DIGESTS.asc", Sidecar("a.iso", None)),
+            ("go.sum", Other),
             ("SHA256SUMS.sig", Other),
             ("checksum.rs", Other),
             ("é.txt", Other),

@@ -4,8 +4,11 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::{Algorithm, Digest};
 use digestry_report::Finding;
 
-/// The digests that a word may stand for, of which the content must match one.
-pub(crate) type Candidates = Vec<Digest>;
+use crate::entry::Candidates;
+
+/// The algorithms of rhash whose names have no digit, or belong to no family that is known.
+const OTHER_TAGS: [&str; 8] =
+    ["crc32", "crc32c", "tiger", "tth", "btih", "ed2k", "aich", "whirlpool"];
 
 /// Reads a word that stands where a digest must. `named` is the algorithm that a tag or file name gives.
 pub(crate) fn parse(word: &str, named: Option<&str>) -> Result<Candidates, Finding> {
@@ -35,6 +38,10 @@ pub(crate) fn parse(word: &str, named: Option<&str>) -> Result<Candidates, Findi
                 );
                 Err(Finding::new(digestry_report::Code::DigestMalformed, message))
             }
+            // Nothing is compared with a digest of an unknown algorithm, but its digits must fit the grammar.
+            (_, None) => {
+                typed(&format!("{name}:{}", word.replace(['+', '/'], "-").to_ascii_lowercase()))
+            }
             _ => typed(&format!("{name}:{}", word.to_ascii_lowercase())),
         }
     };
@@ -59,15 +66,25 @@ fn with_integrity_prefix(word: &str) -> Option<(&str, &str)> {
 
 /// The algorithm's name in a digest, for a tag such as `SHA2-256` or `BLAKE2b`.
 pub(crate) fn algorithm_of_tag(tag: &str) -> Option<String> {
-    let name = tag.to_ascii_lowercase().replace("sha2-", "sha").replace("sha-", "sha");
     let name =
-        if matches!(name.as_str(), "blake2b-512" | "blake2b512") { "blake2b".into() } else { name };
-    let is_tag = ["sha", "md", "blake", "rmd", "ripemd", "sm3"]
-        .iter()
-        .any(|family| name.starts_with(family))
-        && name.contains(|c: char| c.is_ascii_digit())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
-    is_tag.then_some(name)
+        tag.to_ascii_lowercase().replace('_', "-").replace("sha2-", "sha").replace("sha-", "sha");
+    if matches!(name.as_str(), "blake2b-512" | "blake2b512") {
+        return Some("blake2b".into());
+    }
+    let families =
+        ["sha", "md", "blake", "rmd", "ripemd", "sm3", "gost", "has-", "snefru", "edon-r"];
+    let is_of_a_family = families.iter().any(|family| name.starts_with(family))
+        && name.contains(|c: char| c.is_ascii_digit());
+    let is_one_word = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+    (is_of_a_family && is_one_word || OTHER_TAGS.contains(&name.as_str())).then_some(name)
+}
+
+/// The strong digests among unlabelled columns. Each may be of some other algorithm of the same length.
+pub(crate) fn strong_among(words: &[&str]) -> Candidates {
+    let mut strong: Vec<_> =
+        words.iter().filter(|word| is_hex(word) && matches!(word.len(), 64 | 96 | 128)).collect();
+    strong.sort_by_key(|word| word.len());
+    strong.into_iter().filter_map(|word| parse(word, None).ok()).flatten().collect()
 }
 
 pub(crate) fn is_hex(word: &str) -> bool {
@@ -75,7 +92,7 @@ pub(crate) fn is_hex(word: &str) -> bool {
 }
 
 /// Random base64 is about one third hex digits, and a hex digest with a few wrong letters far more.
-fn is_mostly_hex(word: &str) -> bool {
+pub(crate) fn is_mostly_hex(word: &str) -> bool {
     word.bytes().filter(u8::is_ascii_hexdigit).count() * 4 >= word.len() * 3
 }
 

@@ -17,6 +17,7 @@ pub mod image;
 pub mod server;
 pub mod signer;
 pub mod store;
+pub mod zip;
 
 pub use files::{Files, Tar, gzip, zstd};
 use sha2::{Digest, Sha256, Sha512};

@@ -67,6 +67,12 @@ impl Signer {
         self.key.sign(Pkcs1v15Sign::new::<Sha256>(), &Sha256::digest(message)).unwrap()
     }
 
+    /// Adds a SHA256SUMS of all the files, and its signature.
+    pub fn release(&self, files: Files) -> Files {
+        let signature = self.raw(files.sums());
+        files.with_sums().with("SHA256SUMS.sig", signature)
+    }
+
     /// Adds signature.yaml, in the usual form.
     pub fn sign(&self, case: Files) -> Files {
         self.sign_as(case, Form::Json)

@@ -9,7 +9,9 @@ use serde_json::Value;
 /// The name of its folder, its large size, and what makes it.
 pub type Shape = (&'static str, usize, fn(usize) -> Files);
 
-pub const SHAPES: [Shape; 6] = [
+pub const SHAPES: [Shape; 8] = [
+    ("small-files", 50_000, small_files),
+    ("small-members", 50_000, small_members),
     ("sidecars", 1000, sidecars),
     ("image-tars", 1500, image_tars),
     ("unpacked", 2000, unpacked),
@@ -20,6 +22,18 @@ pub const SHAPES: [Shape; 6] = [
 
 fn all(count: usize, make: impl FnMut(usize) -> Files) -> Files {
     (0..count).map(make).fold(Files::default(), Files::and)
+}
+
+fn small_files(count: usize) -> Files {
+    all(count, |n| Files::one(&format!("{}/{n}.bin", n / 500), format!("{n:08}").repeat(256)))
+        .with_sums()
+}
+
+fn small_members(count: usize) -> Files {
+    let files = small_files(count);
+    Files::one("files.zip", files.zip())
+        .with("files.tar", files.tar())
+        .with("files.tgz", files.tgz())
 }
 
 fn sidecars(count: usize) -> Files {

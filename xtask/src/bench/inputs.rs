@@ -26,6 +26,21 @@ const MB: usize = 1_000_000;
 const LAYER_MB: [usize; 8] = [20, 220, 5, 90, 45, 140, 10, 70];
 pub const CASES: usize = 750;
 
+/// The inputs that the system's tools make from the release, each with a script that writes `$1`.
+const PACKED_BY_TOOLS: [(&str, &str); 5] = [
+    ("release.tar", "tar -cf $1 -C release dist"),
+    ("stored.zip", "cd release; zip -qr0 $1.zip dist; mv $1.zip $1"),
+    ("deflated.zip", "cd release; zip -qr $1.zip dist; mv $1.zip $1"),
+    (
+        "gzips",
+        "mkdir $1; cd release/dist; for f in *.img; do tar -czf $1/$f.tar.gz $f; done; cd $1; sha256sum *.gz > SHA256SUMS",
+    ),
+    (
+        "xzs",
+        "mkdir $1; cd release/dist; for f in part-[4568].img; do tar -c $f | xz -T0 -1 > $1/$f.tar.xz; done; cd $1; sha256sum *.xz > SHA256SUMS",
+    ),
+];
+
 /// Makes each input that `folder` does not have yet.
 pub fn prepare(folder: &Path, files: &Path, corpus: Option<&Path>) -> Result<()> {
     let once = |name: &str, make: &dyn Fn(&Path) -> Result<()>| -> Result<()> {
@@ -53,6 +68,12 @@ pub fn prepare(folder: &Path, files: &Path, corpus: Option<&Path>) -> Result<()>
     })?;
     once("storage", &|path| storage(&folder.join("layout"), path))?;
     once("release", &|path| release(&layers(files, 1)?, path))?;
+    for (name, script) in PACKED_BY_TOOLS {
+        once(name, &|path| {
+            output(command("sh", "-ec").args([script, "sh"]).arg(path).current_dir(folder))
+                .map(drop)
+        })?;
+    }
     for (name, size, make) in growth::SHAPES {
         once(name, &|path| {
             make(size).write(path);

@@ -20,7 +20,10 @@ use crate::{
     shell::{Binary, require, target_folder},
 };
 
-const PROGRAMS: [(&str, &str); 5] = [
+const PROGRAMS: [(&str, &str); 8] = [
+    ("zip", "apt-get install zip"),
+    ("unzip", "apt-get install unzip"),
+    ("xz", "apt-get install xz-utils"),
     ("gpg", "apt-get install gpg gpg-agent"),
     ("openssl", "apt-get install openssl"),
     ("igzip", "apt-get install isal"),

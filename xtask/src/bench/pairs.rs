@@ -49,6 +49,28 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
             .map(|input| format!("digestry check {}", words.replace('%', input)));
         Pair { clock: Clock::Processor, ..pair(name, &ours, &other, 12.0) }
     };
+    let packed = |name, archive: &str, other: &str, goal| {
+        pair(
+            name,
+            &format!("digestry check {archive} --key release/key.asc --require coverage"),
+            &format!("{other} {archive}"),
+            goal,
+        )
+    };
+    let listed = |name, folder: &str, goal| {
+        pair(
+            name,
+            &format!("digestry check {folder}/SHA256SUMS"),
+            &format!("cd {folder}; sha256sum -c SHA256SUMS"),
+            goal,
+        )
+    };
+    let floor = |name, folder: &str, batch: usize| {
+        let hash_all = format!(
+            "cd {folder}; find . -type f -printf '%s %p\\n' | sort -rn | cut -d' ' -f2 | xargs -P {cores} -n {batch} openssl dgst -sha256"
+        );
+        pair(name, &format!("digestry check {folder}/SHA256SUMS"), &hash_all, 1.5)
+    };
     Ok(vec![
         pair(
             "A layout, all checks",
@@ -90,6 +112,15 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
             "cd release/dist; gpg --homedir ../gpg --verify SHA256SUMS.sig && sha256sum -c SHA256SUMS",
             0.25,
         ),
+        packed("That release in a plain tar", "release.tar", "openssl dgst -sha256", 1.25),
+        packed("That release in a stored zip", "stored.zip", "openssl dgst -sha256", 1.25),
+        packed("That release in a deflated zip", "deflated.zip", "unzip -tq", 0.5),
+        listed("A list of eight tar.gz files", "gzips", 0.5),
+        floor("A list of eight tar.gz files, beside the floor", "gzips", 1),
+        listed("A list of four tar.xz files", "xzs", 0.5),
+        floor("A list of four tar.xz files, beside the floor", "xzs", 1),
+        listed("A list of 50,000 files of 2 KB", "small-files", 1.0),
+        floor("A list of 50,000 files of 2 KB, beside the floor", "small-files", 5000),
         beside_layout("A plain tar, beside its layout", "layout.tar", "", 1.2),
         beside_layout(
             "A plain tar, `--level blobs`, beside its layout",
@@ -104,6 +135,9 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
         tenfold("Ten times the blobs", "blobs", "%"),
         tenfold("Ten times the files", "files", "%"),
         tenfold("Ten times the targets", "cases", "% || [ $? = 1 ]"),
+        tenfold("A zip of 50,000 listed files", "small-members", "%/files.zip"),
+        tenfold("A plain tar of 50,000 listed files", "small-members", "%/files.tar"),
+        tenfold("A gzip tar of 50,000 listed files", "small-members", "%/files.tgz"),
         tenfold("A list beside each of 1,000 files", "sidecars", "%"),
         tenfold(
             "`--with` a folder of 1,500 image tars",

@@ -1,9 +1,11 @@
 //! Checks what other people's tools write and serve.
 
 mod browser;
+mod containers;
 mod desk;
 mod layouts;
 mod mirror;
+mod names;
 mod registries;
 mod signing;
 
@@ -16,7 +18,11 @@ use crate::{
     steps::Steps,
 };
 
-const PROGRAMS: [(&str, &str); 8] = [
+const PROGRAMS: [(&str, &str); 12] = [
+    ("zip", "apt-get install zip"),
+    ("bsdtar", "apt-get install libarchive-tools"),
+    ("7z", "apt-get install p7zip-full"),
+    ("python3", "apt-get install python3"),
     ("chromium", "apt-get install chromium"),
     ("umoci", "apt-get install umoci"),
     ("htpasswd", "apt-get install apache2-utils"),
@@ -34,6 +40,8 @@ pub fn run() -> Result<()> {
     registries::check(&binary, &mut steps)?;
     mirror::check(&binary, &mut steps)?;
     signing::check(&binary, &mut steps)?;
+    containers::check(&binary, &mut steps)?;
+    names::check(&binary, &mut steps)?;
     browser::check(&binary, &mut steps)?;
     steps.finish("interop")
 }

@@ -146,13 +146,12 @@ impl<'a> EntryReader<'a> {
         self.tree.prepare(pinned.iter().map(|(_, path, expected)| (path.as_str(), expected)));
         for (entry, path, expected) in &pinned {
             let explain = |finding: Finding| finding.at(self.digests.locate(digest_of(entry)));
-            self.tree.settle(
-                path,
-                Claim::new(ClaimKind::File, path),
-                expected,
-                &mut self.audit.report,
-                explain,
-            );
+            let claim = Claim::new(ClaimKind::File, path);
+            if self.tree.settle(path, claim, expected, &mut self.audit.report, explain)
+                == Status::Verified
+            {
+                self.audit.matched.push((path.clone(), expected.digest().clone()));
+            }
         }
     }
 }

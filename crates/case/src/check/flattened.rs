@@ -58,11 +58,16 @@ impl<'a> EntryReader<'a> {
                 );
                 actual = in_jcs;
             }
-            report.settle(claim.clone(), expected, Ok(&actual), |finding| {
+            let status = report.settle(claim.clone(), expected, Ok(&actual), |finding| {
                 let help = "A value in one of the YAML documents was changed, or a document added or removed. `digestry canon` prints what is hashed, to compare with a sound copy. If the change is yours, run `digestry pin --write`.";
                 let is_mismatch = finding.code() == Code::DigestMismatch;
                 if is_mismatch { finding.with_help(help) } else { finding }.about(DOCUMENTS).at(digests.locate(digest_of(entry)))
             });
+            if status == Status::Verified {
+                self.audit.matched.extend(
+                    self.documents.names().map(|name| (name.to_owned(), expected.digest().clone())),
+                );
+            }
         }
     }
 }

@@ -43,7 +43,9 @@ impl<'a> EntryReader<'a> {
         let mut found = WantedImages::find(wanted, request.outside, request.context, report);
         let place = |entry: Option<&Value>| digests.locate(digest_of(entry?));
         for ImageLookup { wanted, has_name, image, manifests } in lookups {
-            if !has_name && matches!(found.lookup(&wanted), Lookup::NoSource) {
+            let (first_finding, whole) =
+                (report.findings().len(), image.claim.subject().to_owned());
+            if !has_name && matches!(found.lookup(&wanted), Lookup::NoSource | Lookup::NotHeld) {
                 report.leave_unchecked(image.claim, "images without a usable name: use --with");
             } else {
                 found.settle(&wanted, image.claim, || place(image.entry), report);
@@ -73,6 +75,7 @@ impl<'a> EntryReader<'a> {
                     ),
                 };
             }
+            report.place_within(first_finding, &whole);
         }
     }
 

@@ -29,6 +29,7 @@ pub fn check(target: &str, tree: &Tree, options: &Options, request: &Request<'_>
         report: TargetReport::new(target, Kind::Case),
         needs: Default::default(),
         refusal: None,
+        matched: Vec::new(),
     };
     let report = &mut audit.report;
     let mut yaml = YamlReader::new(tree.context().limits());

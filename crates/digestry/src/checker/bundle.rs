@@ -1,12 +1,19 @@
 //! CNAB bundles, thin and thick.
 
-use digestry_oci::{Listed, LocalImages};
 use digestry_report::{Finding, Kind, Requirement};
-use digestry_source::{Listing, Tree};
+use digestry_source::Tree;
 
-use crate::pipeline::{
-    Checker, Content, Interest, Mark, Origin, Run, Subject, Target, Text, Unvouched,
+use super::{
+    seam::{Checker, Clue, Content, Mark, Subject, Text, wrong_shape},
+    store_facts,
 };
+use crate::{
+    run::Run,
+    target::{Anchor, Node, Origin, Target, Unvouched, claimed_images},
+    trust::seal::Seal,
+};
+
+pub(super) const LAYOUT: &str = "artifacts/layout";
 
 pub(super) struct Bundle;
 
@@ -15,65 +22,79 @@ impl Checker for Bundle {
         Kind::Cnab
     }
 
-    fn interest(&self, name: &str) -> Interest {
-        match name {
-            _ if name == "bundle.json" || name.ends_with(".cnab") => Interest::Promised,
-            _ if name.ends_with(".json") => Interest::Possible,
-            _ => Interest::None,
+    fn recognise(&self, clue: Clue<'_>) -> Mark {
+        match clue {
+            Clue::FileName(name) if has_bundle_name(name) => Mark::Certain,
+            Clue::FileName(name) => Mark::Faint.when(name.ends_with(".json")),
+            Clue::Folder { has, .. } => Mark::Faint.when(has("artifacts")),
+            Clue::Content(Content::Tree(tree), _) => Mark::Certain.when(is_packed(tree)),
+            Clue::Content(Content::Text(text), origin) => recognise_text(text, origin),
+            _ => Mark::None,
         }
     }
 
-    fn may_mark(&self, _: &str, folder: &Listing) -> bool {
-        folder.has("artifacts")
-    }
-
-    fn recognise_tree(&self, tree: &Tree) -> Mark {
-        if digestry_cnab::is_packed(tree) { Mark::Certain } else { Mark::None }
-    }
-
-    fn recognise_text(&self, text: &Text<'_>, _: &Run<'_>) -> Mark {
-        let has_identity = |keys: &str| {
-            ["\"schemaVersion\"", "\"name\"", "\"version\""].iter().all(|key| keys.contains(key))
-        };
-        if self.interest(&text.place.name()) == Interest::Promised
-            || digestry_cnab::is_bundle(&text.text) && digestry_cnab::is_bundle(text.outline())
-        {
-            Mark::Certain
-        } else if text.origin == Origin::Named && text.keys().is_ok_and(has_identity) {
-            Mark::Likely
-        } else {
-            Mark::None
-        }
-    }
-
-    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Vec<Target>, Finding> {
+    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Target, Finding> {
         let (label, request) = (subject.place.label(), run.request(subject.origin));
         let report = match subject.content {
             Content::Tree(tree) => digestry_cnab::check_thick(&label, tree, &request),
-            Content::Text(bytes) => digestry_cnab::check_thin(&label, bytes, &request),
-            _ => return Err(super::wrong_shape("a bundle")),
+            Content::Text(text) => digestry_cnab::check_thin(&label, text.bytes, &request),
+            _ => return Err(wrong_shape("a bundle")),
         };
-        let mut target = Target::new(subject, report, Unvouched::Inconclusive);
-        target.pin_claimed_images();
-        if let Content::Tree(tree) = subject.content
-            && run.options.policy.requires(Requirement::Signatures)
-        {
-            let store = digestry_oci::layout_store(&tree.within("artifacts/layout"));
-            let listed = |digest: &digestry_digest::Digest| Listed {
-                name: String::new(),
-                tag: None,
-                digest: digest.clone(),
-                graph: Default::default(),
-                store: store.clone(),
-            };
-            target.image_stores = target.pins.iter().map(listed).collect();
+        let mut target = subject.target(report, Unvouched::Inconclusive);
+        if run.wants_facts() || run.options.policy.requires(Requirement::Signatures) {
+            state_facts(subject, &mut target, run);
         }
-        Ok(vec![target])
+        Ok(target)
     }
+}
 
-    fn supply(&self, source: &str, content: &Content<'_>, images: &mut LocalImages) {
-        if let Content::Tree(tree) = content {
-            images.add(source.into(), tree.within("artifacts/layout"));
-        }
+fn has_bundle_name(name: &str) -> bool {
+    name == "bundle.json" || name.ends_with(".cnab")
+}
+
+/// Among other files and with no `artifacts`, bundle.json is a thin bundle, as it would be in a folder.
+fn is_packed(tree: &Tree) -> bool {
+    let is_own = |name: &str| {
+        matches!(name, "bundle.json" | "bundle.cnab" | "relocation-mapping.json")
+            || tree.is_litter(name)
+    };
+    let has_artifacts = tree.has_folder("artifacts") || tree.kind("artifacts").is_some();
+    digestry_cnab::is_packed(tree)
+        && (has_artifacts || tree.entries().all(|(name, _)| is_own(name)))
+}
+
+fn recognise_text(text: &Text<'_>, origin: Origin) -> Mark {
+    let has_key = |key: &&str| text.keys().is_ok_and(|keys| keys.contains(&format!("\"{key}\"")));
+    if has_bundle_name(&text.place.name()) {
+        // STIX, FHIR and Sigstore have a bundle.json too.
+        let is_of_another_format = text.keys().is_ok()
+            && !["schemaVersion", "invocationImages", "images"].iter().any(has_key);
+        return Mark::Certain.when(origin.must_be_target() || !is_of_another_format);
+    }
+    if digestry_cnab::is_bundle(&text.text) && digestry_cnab::is_bundle(text.outline()) {
+        return Mark::Certain;
+    }
+    Mark::Likely
+        .when(origin == Origin::Named && ["schemaVersion", "name", "version"].iter().all(has_key))
+}
+
+/// bundle.json pins the images, and through them the layout of a thick bundle.
+fn state_facts(subject: &Subject<'_>, target: &mut Target, run: &Run<'_>) {
+    let images = claimed_images(&target.report);
+    let Content::Tree(tree) = subject.content else {
+        return target.pin_images(&Node::File(subject.place.file), images);
+    };
+    target.containers = subject.containers(&run.delivery);
+    let Some(root) = target.containers.first().map(|container| container.root.file) else { return };
+    if let Some(document) = run.delivery.child(root, "bundle.json").map(Node::File) {
+        target.pin_images(&document, images);
+        target.anchors.push(Anchor { node: document, seal: Seal::Absent });
+    }
+    if let Some(folder) = run.delivery.find(root, LAYOUT) {
+        let tree = tree.within(LAYOUT);
+        let layout = digestry_oci::list_layout(&tree);
+        let tops = store_facts::Tops::of(layout.listed, run);
+        store_facts::state(&tops, &layout.parts, &[(folder, &tree)], target, run);
+        target.held_images = tops.images;
     }
 }

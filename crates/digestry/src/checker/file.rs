@@ -1,43 +1,59 @@
-//! Any other file that the user names, held against `--expect` or a signature.
+//! Any other file, held against `--expect`, a signature, or a list that names it.
 
 use digestry_digest::Algorithm;
 use digestry_report::{Code, Finding, Kind, TargetReport};
 
-use crate::pipeline::{Checker, Content, Run, Subject, Target, Unvouched};
+use super::seam::{Checker, Clue, Content, Mark, Subject, wrong_shape};
+use crate::{
+    run::Run,
+    target::{Need, Origin, Target, Unvouched},
+};
 
-pub(super) struct File;
+pub(crate) struct File;
 
 impl Checker for File {
     fn kind(&self) -> Kind {
         Kind::File
     }
 
-    fn takes(&self, content: &Content<'_>) -> bool {
-        matches!(content, Content::Opaque(_))
+    fn recognise(&self, clue: Clue<'_>) -> Mark {
+        Mark::Certain.when(matches!(clue, Clue::Content(Content::Opaque(_), _)))
     }
 
-    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Vec<Target>, Finding> {
-        let Content::Opaque(measured) = subject.content else {
-            return Err(super::wrong_shape("a file"));
+    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Target, Finding> {
+        let Content::Opaque(why_no_other_kind) = subject.content else {
+            return Err(wrong_shape("a file"));
         };
-        let mut report = TargetReport::new(subject.place.label(), Kind::File);
-        report.set_file_digest(measured);
-        if let Some(expected) = &run.options.expect {
-            let actual = measured.digest(expected.algorithm().unwrap_or(Algorithm::Sha256));
-            report.settle_expectation(
-                expected,
-                &Vec::from_iter(actual.map(|actual| ("the file", actual.clone()))),
-                None,
-            );
-        } else if !run.trust.is_asked() {
-            report.add(
-                Finding::new(
-                    Code::NothingChecked,
-                    "there is no digest or key to hold the file against",
-                )
-                .with_help("Pass --expect or --key."),
-            );
+        let expected = run.request(subject.origin).expect;
+        let is_called_a_file = run.options.kind == Some(Kind::File);
+        let mut target = subject
+            .target(TargetReport::new(subject.place.label(), Kind::Unknown), Unvouched::Fails);
+
+        // With nothing to hold it against so far, a large file is not worth hashing.
+        if expected.is_some() || run.trust.is_asked() || is_called_a_file {
+            let scan =
+                run.delivery.scan(subject.place.file, &run.options.plan().unpacking(false))?;
+            target.report.set_kind(Kind::File);
+            target.report.set_file_digest(scan.raw());
+            if let Some(expected) = &expected {
+                let actual = scan.raw().digest(expected.algorithm().unwrap_or(Algorithm::Sha256));
+                let covering = Vec::from_iter(actual.map(|actual| ("the file", actual.clone())));
+                target.report.settle_expectation(expected, &covering, None);
+            }
         }
-        Ok(vec![Target::new(subject, report, Unvouched::Fails)])
+        let is_settled = expected.is_some() && !run.trust.is_asked();
+        if subject.origin == Origin::Named && !is_settled {
+            let unanchored = Finding::new(
+                Code::NothingChecked,
+                "there is no digest or key to hold the file against",
+            )
+            .with_help("Pass --expect or --key, or put the file's list of sums beside it.");
+            target.needs.push(Need::Proof(if is_called_a_file {
+                unanchored
+            } else {
+                why_no_other_kind.clone()
+            }));
+        }
+        Ok(target)
     }
 }

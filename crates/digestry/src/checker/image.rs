@@ -1,12 +1,15 @@
 //! OCI layouts, image archives, and manifests that are files of their own.
 
-use digestry_oci::{LinkNames, LocalImages};
-use digestry_report::{Finding, Kind};
-use digestry_source::{Disk, Listing, Reach, Tree};
+use digestry_oci::LinkNames;
+use digestry_report::{ClaimKind, Code, Finding, Kind, Status};
 
+use super::{
+    listed::{self, with_allowed_links},
+    seam::{Checker, Clue, Content, Mark, Subject, Text, wrong_shape},
+};
 use crate::{
-    pipeline::{Checker, Content, Mark, Run, Subject, Target, Text, Unvouched, Whole},
-    place::Place,
+    run::Run,
+    target::{Target, Unvouched},
 };
 
 pub(super) struct Image;
@@ -16,69 +19,75 @@ impl Checker for Image {
         Kind::Oci
     }
 
-    fn may_mark(&self, _: &str, folder: &Listing) -> bool {
-        ["oci-layout", "manifest.json", "blobs", "repositories"].iter().any(|name| folder.has(name))
-    }
-
-    fn whole_of(&self, file: &Place, _: &Disk) -> Option<Whole> {
-        let beside = |name| file.shown.with_file_name(name).exists();
-        (file.name() == "oci-layout"
-            || file.name() == "index.json" && (beside("oci-layout") || beside("blobs")))
-        .then_some(Whole::Folder)
-    }
-
-    fn recognise_tree(&self, tree: &Tree) -> Mark {
-        match digestry_oci::is_layout(tree) {
-            true => Mark::Certain,
-            false if digestry_oci::is_damaged_layout(tree) => Mark::Likely,
-            false => Mark::None,
+    fn recognise(&self, clue: Clue<'_>) -> Mark {
+        match clue {
+            Clue::Folder { has, .. } => Mark::Faint.when(
+                ["oci-layout", "manifest.json", "blobs", "repositories"].into_iter().any(has),
+            ),
+            Clue::Marker { name: "oci-layout", .. } => Mark::Certain,
+            Clue::Marker { name: "index.json", has_beside } => {
+                Mark::Certain.when(has_beside("oci-layout") || has_beside("blobs"))
+            }
+            Clue::Content(Content::Tree(tree), _) if digestry_oci::is_layout(tree) => Mark::Certain,
+            Clue::Content(Content::Tree(tree), _) => {
+                Mark::Likely.when(digestry_oci::is_damaged_layout(tree))
+            }
+            // A manifest says little without its content, so a search leaves it alone.
+            Clue::Content(Content::Text(text), origin) => Mark::Certain
+                .when(origin.must_be_target() && digestry_oci::is_document(text.outline())),
+            _ => Mark::None,
         }
     }
 
-    /// A manifest says little without its content, so a search leaves it alone.
-    fn recognise_text(&self, text: &Text<'_>, _: &Run<'_>) -> Mark {
-        if text.origin.must_be_target() && digestry_oci::is_document(text.outline()) {
-            Mark::Certain
-        } else {
-            Mark::None
-        }
-    }
-
-    fn reach(&self, asked: Reach) -> Reach {
-        asked
-    }
-
-    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Vec<Target>, Finding> {
-        let (label, request) = (subject.place.label(), run.request(subject.origin));
-        let (scope, expect) = (&request.scope, request.expect.as_ref());
+    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Target, Finding> {
+        let tree = match subject.content {
+            Content::Tree(tree) => {
+                with_allowed_links(subject.place, tree, &run.delivery, run.options)?
+            }
+            Content::Text(text) => return Ok(check_document(subject, text, run)),
+            _ => return Err(wrong_shape("an image")),
+        };
+        let request = run.request(subject.origin);
         let links =
             if run.trust.is_asked() { LinkNames::AreContent } else { LinkNames::AreCovered };
-        Ok(vec![match subject.content {
-            Content::Tree(tree) => super::listed::target(
-                subject,
-                digestry_oci::inspect_layout(&label, tree, scope, expect, links),
-                None,
-                run,
-            ),
-            Content::Text(bytes) => Target::new(
-                subject,
-                digestry_oci::check_document(
-                    &label,
-                    bytes,
-                    &run.sources.local.images,
-                    scope,
-                    expect,
-                    run.context(),
-                ),
-                Unvouched::Fails,
-            ),
-            _ => return Err(super::wrong_shape("an image")),
-        }])
+        let checked = digestry_oci::inspect_layout(
+            &subject.place.label(),
+            &tree,
+            &request.scope,
+            request.expect.as_ref(),
+            links,
+        );
+        Ok(listed::target(
+            &Subject { content: Content::Tree(&tree), ..*subject },
+            checked,
+            None,
+            run,
+        ))
     }
+}
 
-    fn supply(&self, source: &str, content: &Content<'_>, images: &mut LocalImages) {
-        if let Content::Tree(tree) = content {
-            images.add(source.into(), (*tree).clone());
-        }
+fn check_document(subject: &Subject<'_>, text: &Text<'_>, run: &Run<'_>) -> Target {
+    let request = run.request(subject.origin);
+    let images = &run.sources.local.images;
+    let mut report = digestry_oci::check_document(
+        &subject.place.label(),
+        text.bytes,
+        images,
+        &request.scope,
+        request.expect.as_ref(),
+        run.context(),
+    );
+
+    let has_read_content = report
+        .claims()
+        .iter()
+        .any(|claim| claim.kind() == ClaimKind::Blob && claim.status() == Status::Verified);
+    if !run.options.with.is_empty() && !has_read_content && !report.is_explained() {
+        let finding = Finding::new(
+            Code::NothingChecked,
+            "no --with source holds any of the content that this document names",
+        );
+        report.add(finding.with_help("Name the layout, store or archive that holds this image. A folder of loose blobs is none of those."));
     }
+    subject.target(report, Unvouched::Fails)
 }

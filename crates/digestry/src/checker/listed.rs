@@ -1,117 +1,105 @@
 //! What layouts, stores and registries have in common: the things at their top may be bundles, and may be signed.
 
-use std::collections::HashSet;
-
 use digestry_digest::Digest;
-use digestry_oci::{Checked, Envelopes, Listed, Reference, Standing, is_own_tag};
+use digestry_oci::{Checked, Envelopes, Listed, Reference};
 use digestry_report::{Code, DigestKind, Finding, Kind, Status, count};
+use digestry_source::{Delivery, Reach, Tree};
 
-use crate::{
-    pipeline::{Origin, Run, Subject, Target, TopImage, Unvouched},
-    trust::{Seal, Sealing},
+use super::{
+    seam::{Content, Subject},
+    store_facts::{self, Tops},
 };
+use crate::{
+    options::Options,
+    place::Place,
+    run::Run,
+    target::{Anchor, Node, Origin, Target, Unvouched, claimed_images},
+    trust::{
+        images::ImageRequest,
+        seal::{Seal, Sealing},
+    },
+};
+
+/// The files of a folder of images, with those behind its links if the user allows that.
+pub(super) fn with_allowed_links(
+    place: &Place,
+    tree: &Tree,
+    delivery: &Delivery,
+    options: &Options,
+) -> Result<Tree, Finding> {
+    if options.follow_links && !tree.is_archive() {
+        return delivery.tree(place.file, Reach::Anywhere);
+    }
+    Ok(tree.clone())
+}
 
 /// Makes a target of a checked layout, store or image. `asked` is its name in a registry.
 pub(super) fn target(
     subject: &Subject<'_>,
-    Checked { report, mut listed }: Checked,
+    checked: Checked,
     asked: Option<&Reference>,
     run: &Run<'_>,
 ) -> Target {
-    let mut target = Target::new(subject, report, Unvouched::Fails);
-    let mut seen = HashSet::new();
-    // An entry with a tag of its own comes first, so that it cannot hide behind an untagged twin.
-    listed.sort_by_key(|top| top.graph.is_attached(&top.digest, top.tag.as_deref()));
-    listed.retain(|top| seen.insert(top.digest.clone()));
-    for top in &listed {
+    let mut target = subject.target(checked.report, Unvouched::Fails);
+    let mut tops = Tops::of(checked.listed, run);
+    for top in tops.images.iter().chain(&tops.attachments) {
         run.sources.note_mirrored(
             &top.name,
             &top.digest,
             top.graph.status(&top.digest) == Some(Status::Failed),
         );
     }
-    let (images, attached): (Vec<_>, Vec<_>) =
-        listed.iter().partition(|top| !is_attachment(top, run));
-    if target.report.kind() != Kind::Cnab {
-        apply_bundle_rules(&images, &mut target, run);
-    }
-    for top in images.iter().filter(|_| target.report.kind() != Kind::Cnab).collect::<Vec<_>>() {
-        target.report.describe("held_image", &top.name, top.digest.as_str());
-    }
-    if target.report.kind() == Kind::Cnab {
-        target.unvouched = Unvouched::Inconclusive;
-    }
-    target.pin_claimed_images();
-    target.image_stores =
-        images.iter().map(|top| (*top).clone()).filter(|_| !target.pins.is_empty()).collect();
+    describe_images(&tops.images, &mut target, run);
 
     // A registry is asked for signatures only if there is a key to verify them with.
-    if run.trust.is_asked() || subject.content.is_local() {
-        let context = run
-            .sources
-            .network_context()
-            .filter(|_| !subject.content.is_local())
-            .unwrap_or(run.context());
-        for (sealing, digests) in
-            context.map(&images, |top| seal(top, asked, subject.origin, run)).into_iter().flatten()
-        {
-            let seal = sealing.into_report(&mut target.report);
-            let is_plainly_unsigned = matches!(&seal, Seal::Refused(refusal) if refusal.1.code() == Code::SignatureMissing);
-            let seal = if is_plainly_unsigned && target.unvouched == Unvouched::Inconclusive {
-                Seal::Absent
-            } else {
-                seal
-            };
-            target.images.push(TopImage { digest: digests.0, children: digests.1, seal });
+    let is_local = !matches!(subject.content, Content::Reference(_));
+    if is_local || run.trust.is_asked() {
+        let context = if is_local {
+            run.context()
+        } else {
+            run.sources.network_context().unwrap_or(run.context())
+        };
+        let origin = subject.origin;
+        let sealed = context.map(&tops.images, |top| seal(top, asked, origin, run));
+        for (top, sealings) in tops.images.iter().zip(sealed) {
+            if sealings.iter().all(|(digest, _)| *digest != top.digest) {
+                tops.left_out.extend(top.graph.below(&top.digest).into_iter().cloned());
+            }
+            sealings
+                .into_iter()
+                .for_each(|(digest, sealing)| add_anchor(digest, sealing, &mut target));
         }
     }
-    // `docker save` has no manifest, and its image ID is what a CASE pins.
-    if let Some(id) = target.report.digest(DigestKind::Root).filter(|_| listed.is_empty()) {
-        target.images.push(TopImage {
-            digest: id.clone(),
-            children: Vec::new(),
-            seal: Seal::Absent,
-        });
+    // `docker load` takes the images of manifest.json, whatever index.json lists.
+    for (_, id) in checked.saved {
+        target.anchors.push(Anchor { node: Node::Image(id), seal: Seal::Absent });
     }
-    let is_artifact = |top: &&&Listed| {
-        run.trust.is_asked() && run.trust.envelopes_of(top, run.context()) != Envelopes::Parsed
-    };
-    let artifacts: Vec<_> = attached.iter().filter(is_artifact).map(|top| &top.name).collect();
-    if !artifacts.is_empty() {
-        target.report.add(
-            Finding::new(
-                Code::AttachedArtifact,
-                format!(
-                    "no signature covers {} attached to an image",
-                    count(artifacts.len(), "artifact")
-                ),
-            )
-            .listing(artifacts),
-        );
+
+    if run.trust.is_asked() {
+        target.containers = subject.containers(&run.delivery);
+        let trees = match subject.content {
+            Content::Tree(tree) => vec![tree],
+            Content::Set(parts) => parts.iter().map(|(_, tree)| tree).collect(),
+            _ => Vec::new(),
+        };
+        let folders: Vec<_> =
+            target.containers.iter().map(|container| container.root.file).zip(trees).collect();
+        store_facts::state(&tops, &checked.parts, &folders, &mut target, run);
+        note_artifacts(&tops.attachments, &mut target, run);
     }
     target
 }
 
-fn is_attachment(top: &Listed, run: &Run<'_>) -> bool {
-    match top.graph.standing(&top.digest, top.tag.as_deref()) {
-        Standing::Signatures => {
-            !run.trust.is_asked()
-                || top.graph.is_attached(&top.digest, top.tag.as_deref())
-                || match run.trust.envelopes_of(top, run.context()) {
-                    Envelopes::Parsed => true,
-                    Envelopes::SomeTooLarge => !is_own_tag(top.tag.as_deref()),
-                    Envelopes::NotAll => false,
-                }
-        }
-        Standing::Referrer(_) => true,
-        Standing::Image => false,
-    }
-}
-
 /// A bundle that was copied out of a registry is the same bundle, under the same rules.
-fn apply_bundle_rules(images: &[&Listed], target: &mut Target, run: &Run<'_>) {
+fn describe_images(images: &[Listed], target: &mut Target, run: &Run<'_>) {
+    let was_checked_as_bundle = target.report.kind() == Kind::Cnab;
     let request = run.request(Origin::Found);
     for top in images {
+        let document = Node::Image(top.digest.clone());
+        if was_checked_as_bundle {
+            target.pin_images(&document, claimed_images(&target.report));
+            continue;
+        }
         let Some(bundle) = digestry_cnab::check_listed(top, &request) else { continue };
         let below = top.graph.below(&top.digest);
         if target.report.kind() == Kind::Oci
@@ -121,45 +109,76 @@ fn apply_bundle_rules(images: &[&Listed], target: &mut Target, run: &Run<'_>) {
             target.report.identify(bundle.name(), bundle.version());
             target.report.set_digest(DigestKind::Root, top.digest.clone());
             for kind in [DigestKind::Jcs, DigestKind::Olpc, DigestKind::CnabGo] {
-                bundle
-                    .digest(kind)
-                    .into_iter()
-                    .for_each(|digest| target.report.set_digest(kind, digest.clone()));
+                if let Some(digest) = bundle.digest(kind) {
+                    target.report.set_digest(kind, digest.clone());
+                }
             }
         }
+        target.pin_images(&document, claimed_images(&bundle));
         target.report.absorb(bundle);
+    }
+
+    if !target.facts.is_empty() {
+        target.held_images = images.to_vec();
+    }
+    if target.report.kind() == Kind::Cnab {
+        target.unvouched = Unvouched::Inconclusive;
+        return;
+    }
+    for top in images {
+        target.report.describe("held_image", &top.name, top.digest.as_str());
     }
 }
 
-/// The signatures of an image, with its digest and those below it. Podman verifies only the platform that it
-/// pulls, so a publisher may sign each platform and not the index.
+/// The signatures of an image. Podman verifies only the platform that it pulls, so a publisher may
+/// sign each platform and not the index. With `--platform`, those signatures take the place of the index's.
 fn seal(
     top: &Listed,
     asked: Option<&Reference>,
     origin: Origin,
     run: &Run<'_>,
-) -> Vec<(Sealing, (Digest, Vec<Digest>))> {
-    let named = run.options.signature.as_deref().filter(|_| origin == Origin::Named);
-    let seal =
-        |digest| run.trust.seal_image(top, digest, asked, named, &run.sources, run.context());
-    let mut whole = seal(&top.digest);
-    let platforms = top
-        .graph
-        .leaves(&top.digest)
-        .into_iter()
-        .filter(|leaf| **leaf != top.digest && top.graph.is_runnable(leaf));
-    if let Seal::Refused(refusal) = &mut whole.seal
-        && refusal.1.code() == Code::SignatureMissing
-    {
-        let parts = platforms.map(|leaf| {
-            Some((seal(leaf), (leaf.clone(), Vec::new())))
-                .filter(|(sealing, _)| sealing.seal == Seal::Signed)
-        });
-        match parts.collect::<Option<Vec<_>>>().filter(|parts| !parts.is_empty()) {
-            Some(parts) if run.options.scope.platform.is_some() => return parts,
-            Some(_) => refusal.1 = refusal.1.clone().with_help("The index is not signed, but each of its platforms is. Pass --platform to verify the one that you use."),
-            None => {}
-        }
+) -> Vec<(Digest, Sealing)> {
+    let signature_file =
+        if origin == Origin::Named { run.options.signature.as_deref() } else { None };
+    let request = ImageRequest { asked, signature_file, sources: &run.sources };
+    let seal = |digest: &Digest| (digest.clone(), run.trust.seal_image(top, digest, &request));
+    let (digest, mut whole) = seal(&top.digest);
+    if !whole.seal.is_plainly_unsigned() || top.graph.entries(&digest).is_empty() {
+        return vec![(digest, whole)];
     }
-    vec![(whole, (top.digest.clone(), top.graph.below(&top.digest).into_iter().cloned().collect()))]
+
+    let wanted = run.options.scope.platform.as_ref();
+    let platforms = wanted.map_or_else(
+        || top.graph.leaves(&digest),
+        |platform| top.graph.offered_to(&digest, platform),
+    );
+    let sealed: Vec<_> = platforms.into_iter().map(seal).collect();
+    if !sealed.is_empty() && sealed.iter().all(|(_, sealing)| sealing.seal.is_signed()) {
+        if wanted.is_some() {
+            return sealed;
+        }
+        whole.seal.advise("The index is not signed, but each of its platforms is. Pass --platform to verify the one that you use.");
+    }
+    vec![(digest, whole)]
+}
+
+fn add_anchor(image: Digest, sealing: Sealing, target: &mut Target) {
+    let node = Node::Image(image);
+    let mut seal = sealing.into_report(&mut target.report);
+    if seal.is_plainly_unsigned() && target.unvouched == Unvouched::Inconclusive {
+        seal = Seal::Absent;
+    }
+    target.facts.extend(seal.fact(&node));
+    target.anchors.push(Anchor { node, seal });
+}
+
+fn note_artifacts(attachments: &[Listed], target: &mut Target, run: &Run<'_>) {
+    let artifacts =
+        attachments.iter().filter(|top| run.trust.envelopes_of(top) != Envelopes::Parsed);
+    let names: Vec<_> = artifacts.map(|top| &top.name).collect();
+    if !names.is_empty() {
+        let message =
+            format!("no signature covers {} attached to an image", count(names.len(), "artifact"));
+        target.report.add(Finding::new(Code::AttachedArtifact, message).listing(names));
+    }
 }

@@ -2,16 +2,17 @@
 
 mod bundle;
 mod case;
-mod file;
+pub(crate) mod file;
 mod image;
 mod listed;
 mod registry;
+pub(crate) mod seam;
 mod store;
+mod store_facts;
 mod sums;
+pub(crate) mod supply;
 
-use digestry_report::{Code, Finding};
-
-use crate::pipeline::Checker;
+use self::seam::{Checker, Clue, Mark};
 
 /// Every format. Of two that are equally sure of a document, the earlier one checks it.
 pub(crate) const ALL: &[&dyn Checker] = &[
@@ -24,7 +25,29 @@ pub(crate) const ALL: &[&dyn Checker] = &[
     &file::File,
 ];
 
-/// The finding for content that `--kind` gave to a format which never has that shape.
-fn wrong_shape(what: &str) -> Finding {
-    Finding::new(Code::Unrecognised, format!("the target is not {what}, as --kind says"))
+/// Whether an archive with a member at this path may be a target or a chart, and so is worth inflating.
+pub(crate) fn may_be_in_target(path: &str) -> bool {
+    const OTHER_SIGNS: [&str; 7] = [
+        "bundle.json",
+        "bundle.cnab",
+        "index.json",
+        "inventory",
+        "layer.tar",
+        "working-dir",
+        "Chart.yaml",
+    ];
+    path.split('/').any(|name| {
+        let has = |entry: &str| entry == name;
+        let marks_folder = ALL
+            .iter()
+            .any(|checker| checker.recognise(Clue::Folder { name, has: &has }) != Mark::None);
+        let has_digest = name.bytes().filter(u8::is_ascii_hexdigit).count() >= 64;
+        marks_folder || has_digest || OTHER_SIGNS.contains(&name)
+    })
+}
+
+/// Whether a file of this name will be read whole, so that an archive should keep it in memory.
+pub(crate) fn is_document(name: &str) -> bool {
+    digestry_signature::signed_name(name).is_some()
+        || ALL.iter().any(|checker| checker.recognise(Clue::FileName(name)) != Mark::None)
 }

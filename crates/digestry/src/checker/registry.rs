@@ -4,8 +4,14 @@ use digestry_digest::Digest;
 use digestry_oci::Reference;
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
 
-use super::listed;
-use crate::pipeline::{Checker, Content, Run, Subject, Target, Unvouched};
+use super::{
+    listed,
+    seam::{Checker, Clue, Content, Mark, Subject, wrong_shape},
+};
+use crate::{
+    run::Run,
+    target::{Target, Unvouched},
+};
 
 pub(super) struct Registry;
 
@@ -14,52 +20,55 @@ impl Checker for Registry {
         Kind::Oci
     }
 
-    fn takes(&self, content: &Content<'_>) -> bool {
-        matches!(content, Content::Reference(_))
+    fn recognise(&self, clue: Clue<'_>) -> Mark {
+        Mark::Certain.when(matches!(clue, Clue::Content(Content::Reference(_), _)))
     }
 
-    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Vec<Target>, Finding> {
+    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Target, Finding> {
         let (Content::Reference(name), Some(remote)) = (subject.content, &run.sources.remote)
         else {
-            return Err(super::wrong_shape("an image"));
+            return Err(wrong_shape("an image"));
         };
-        // People may type a digest in upper case.
         let typed = match name.split_once('@') {
             Some((_, rest)) if rest.contains('/') => {
-                return Ok(vec![Target::new(subject, without_login(name), Unvouched::Nothing)]);
+                return Ok(subject.target(without_login(name), Unvouched::NothingToAdd));
             }
+            // People may type a digest in upper case.
             Some((name, digest)) => Digest::parse_relaxed(digest)
                 .map_or_else(|_| format!("{name}@{digest}"), |digest| format!("{name}@{digest}")),
             None => name.to_owned(),
         };
         if typed.ends_with('*') {
-            return Ok(vec![listed::target(
+            return Ok(listed::target(
                 subject,
                 remote.check_all(&subject.place.label(), &typed)?,
                 None,
                 run,
-            )]);
+            ));
         }
         let name = typed.parse::<Reference>().map_err(|why| {
             Finding::new(Code::Unrecognised, format!("this is not an image name: {why}"))
                 .with_help("Write docker://HOST/PATH@DIGEST or docker://HOST/PATH:TAG. A layout on disk needs no scheme.")
         })?;
+
         let mut checked = remote.check(&subject.place.label(), &name, &run.request(subject.origin));
-        let report = &mut checked.report;
-        if run.options.kind.is_some_and(|kind| kind != report.kind() && kind != Kind::Oci)
-            && report.digest(DigestKind::Root).is_some()
+        let was_read = checked.report.digest(DigestKind::Root).is_some();
+        if was_read
+            && run
+                .options
+                .kind
+                .is_some_and(|kind| kind != checked.report.kind() && kind != Kind::Oci)
         {
-            report.add(Finding::new(
+            checked.report.add(Finding::new(
                 Code::Unrecognised,
                 "the registry holds content of another kind than --kind asks for",
             ));
         }
         let mut target = listed::target(subject, checked, Some(&name), run);
-        // Nothing was read, so the report should not also call it unsigned.
-        if target.report.digest(DigestKind::Root).is_none() {
-            target.unvouched = Unvouched::Nothing;
+        if !was_read {
+            target.unvouched = Unvouched::NothingToAdd;
         }
-        Ok(vec![target])
+        Ok(target)
     }
 }
 

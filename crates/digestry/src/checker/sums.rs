@@ -1,15 +1,15 @@
-//! Lists of sums. The ledger, and not this file, finds the files that no list names.
+//! Lists of sums, and the records of builders. Their entries are settled later, in `needs/entries.rs`.
 
 use digestry_digest::{Algorithm, Measurement};
-use digestry_report::{Code, Finding, Kind, TargetReport};
-use digestry_sums::{List, Named, Naming, Settings};
+use digestry_report::{Code, Finding, Kind, Requirement, TargetReport};
+use digestry_source::{FileKind, last_component};
+use digestry_sums::{Demand, List, Naming, Record, Setting};
 
+use super::seam::{Checker, Clue, Content, Mark, Subject, Text, wrong_shape};
 use crate::{
-    pipeline::{
-        Checker, Content, Cover, Interest, Links, Mark, Origin, Run, SideFile, Subject, Target,
-        Text, Unvouched,
-    },
-    place::{Place, file_name},
+    place::Place,
+    run::Run,
+    target::{Need, Node, Origin, Target, Unvouched},
 };
 
 pub(super) struct Sums;
@@ -19,173 +19,165 @@ impl Checker for Sums {
         Kind::Sums
     }
 
-    fn interest(&self, name: &str) -> Interest {
-        match Naming::of(name) {
-            Naming::Classic(_) => Interest::Promised,
-            Naming::Common(_) | Naming::Sidecar(..) => Interest::Possible,
-            Naming::Other => Interest::None,
+    fn recognise(&self, clue: Clue<'_>) -> Mark {
+        match clue {
+            Clue::FileName(name) => recognise_name(name),
+            Clue::Content(Content::Text(text), origin) => recognise_text(text, origin),
+            _ => Mark::None,
         }
     }
 
-    fn recognise_text(&self, text: &Text<'_>, run: &Run<'_>) -> Mark {
-        let name = text.place.name();
-        let interest = self.interest(&name);
-        if interest == Interest::Promised {
-            return Mark::Certain;
-        } else if interest == Interest::None
-            && (text.origin != Origin::Named || text.text.trim_start().starts_with('{'))
-        {
-            return Mark::None;
-        }
-        let is_list = List::read(&name, text.bytes, run.context().limits()).map_or(
-            interest == Interest::Possible,
-            |list| match interest {
-                Interest::Possible => list.names().next().is_some() || list.has_faults(),
-                // Any text may have a line with a digest in it, such as a log or release notes.
-                _ if list.has_prose && !list.is_clear_signed && run.options.expect.is_some() => {
-                    list.starts_with_entry
-                        || list.names().any(|name| {
-                            text.place
-                                .shown
-                                .with_file_name(digestry_source::last_component(name))
-                                .is_file()
-                        })
-                }
-                _ => list.names().next().is_some(),
-            },
-        );
-        if is_list { Mark::Likely } else { Mark::None }
-    }
-
-    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Vec<Target>, Finding> {
-        let Content::Text(bytes) = subject.content else {
-            return Err(super::wrong_shape("a list of sums"));
+    fn check(&self, subject: &Subject<'_>, run: &Run<'_>) -> Result<Target, Finding> {
+        let Content::Text(text) = subject.content else {
+            return Err(wrong_shape("a list of sums"));
         };
-        if !subject.place.id.is_absolute() || !subject.place.id.is_file() {
-            let finding = Finding::new(
-                Code::Unrecognised,
-                "a list of sums that comes from a stream has no folder around it",
-            );
-            return Err(
-                finding.with_help("Name the file, so that the files beside it can be found.")
-            );
-        }
-        let mut target = Target::new(
-            subject,
-            TargetReport::new(subject.place.label(), Kind::Sums),
-            Unvouched::EntriesAndProse,
-        );
-        target.report.set_file_digest(&Measurement::of(bytes, &[Algorithm::Sha256]));
-        match List::read(&subject.place.name(), bytes, run.context().limits()) {
-            Ok(list) => take_list(&list, bytes, &mut target, run),
+        let mut target = subject
+            .target(TargetReport::new(subject.place.label(), Kind::Sums), Unvouched::OnlyAList);
+        target.report.set_file_digest(&Measurement::of(text.bytes, &[Algorithm::Sha256]));
+        match List::read(&subject.place.name(), text.bytes, text.limits()) {
+            Ok(list) => take_list(list, text, &mut target, run)?,
             Err(finding) => target.report.add(finding),
         }
         if let Some(expected) = &run.request(subject.origin).expect {
-            let actual = expected.algorithm().unwrap_or(Algorithm::Sha256).digest(bytes);
+            let actual = expected.algorithm().unwrap_or(Algorithm::Sha256).digest(text.bytes);
             target.report.settle_expectation(expected, &[("the list", actual)], None);
         }
-        Ok(vec![target])
-    }
-
-    fn link(&self, links: &mut Links<'_>) {
-        settle_lists(links);
-        self.note_lists_beside(links);
+        Ok(target)
     }
 }
 
-/// Marks a list whose entries wait for the link stage. An archive that it names has been read by then, and is not read again.
-struct Unsettled;
-
-fn settle_lists(links: &mut Links<'_>) {
-    let run = links.run;
-    let mut lists: Vec<_> =
-        links.targets.iter_mut().filter(|target| target.detail.is::<Unsettled>()).collect();
-    lists.iter_mut().for_each(|list| list.covers = Vec::new());
-    let weigh = |settled: &Result<(TargetReport, Vec<_>), _>| {
-        settled
-            .as_ref()
-            .map_or(0, |(report, covers)| report.kept_bytes() + Cover::BYTES * covers.len() as u64)
-    };
-    let settled =
-        run.budget.map(run.context(), &lists, |_| 0, weigh, |list| settle(&list.place, run));
-    for (list, settled) in lists.into_iter().zip(settled) {
-        match settled.flatten() {
-            Ok((report, covers)) => {
-                list.report.absorb(report);
-                list.covers = covers;
-            }
-            Err(why) => list.report.add(why),
-        }
+fn recognise_name(name: &str) -> Mark {
+    match Naming::of(name) {
+        Naming::Classic(_) => Mark::Certain,
+        Naming::Common(_) | Naming::Sidecar(..) => Mark::Likely,
+        Naming::Other => Mark::Likely.when(Record::by_name(name).is_some()),
     }
 }
 
-fn settle(place: &Place, run: &Run<'_>) -> Result<(TargetReport, Vec<Cover>), Finding> {
-    let (bytes, mut memory) = (run.disk().read(&place.id)?, run.context().target_memory());
-    run.context().grow(&mut memory, digestry_source::parsed_bytes(bytes.len() as u64));
-    let (list, folder) =
-        (List::read(&place.name(), &bytes, run.context().limits())?, place.folder());
-    let settings =
-        Settings { ignore_missing: run.options.ignore_missing, reach: run.detector.reach };
-    let mut report = TargetReport::new(place.label(), Kind::Sums);
-    let cover = |named: Named| {
-        let (file, links) =
-            named.file.map(|found| (folder.below(&found.file), found.links)).unzip();
-        // A name that leads to no file covers nothing, unless it has its own finding as a link or pipe.
-        Cover {
-            file,
-            names: links.or(named.path.map(|path| vec![path])).unwrap_or_default(),
-            is_proven: named.is_proven,
-        }
-    };
-    let covers = digestry_sums::check(&list, &folder.id, run.disk(), settings, &mut report)
-        .into_iter()
-        .map(cover)
-        .collect();
-    Ok((report, covers))
-}
+fn recognise_text(text: &Text<'_>, origin: Origin) -> Mark {
+    let name = text.place.name();
+    let by_name = recognise_name(&name);
+    let may_be_any_text = origin == Origin::Named && !text.text.trim_start().starts_with('{');
+    if by_name == Mark::Certain || by_name == Mark::None && !may_be_any_text {
+        return by_name;
+    }
+    let Ok(list) = List::read(&name, text.bytes, text.limits()) else { return by_name };
+    let has_entries = list.names().next().is_some();
 
-impl Sums {
-    /// A list cannot name the lists beside it, so those are side files even if the run does not check them.
-    fn note_lists_beside(&self, links: &mut Links<'_>) {
-        let folders = links
-            .targets
-            .iter()
-            .filter(|target| target.origin == Origin::Named)
-            .filter_map(|target| Some(target.answers_for.as_ref()?.id.as_path()));
-        let (folders, run): (std::collections::HashSet<_>, _) = (folders.collect(), links.run);
-        let beside = links.inventory.files().filter(|file| {
-            file.parent().is_some_and(|folder| folders.contains(folder))
-                && self.interest(&file_name(file)) != Interest::None
+    if Record::by_name(&name).is_some() {
+        // A record that a search finds speaks only of the files that are there, and so may have nothing to say.
+        let setting = text.place.folder.map(|folder| Setting {
+            list: text.place.file,
+            folder,
+            reach: text.run.options.reach(),
+            demand: Demand::Present,
         });
-        let read = |file| {
-            List::read(&file_name(file), &run.disk().read(file).ok()?, run.context().limits()).ok()
+        let has_a_file = || {
+            setting.is_some_and(|setting| {
+                !digestry_sums::foresee(&list, setting, &text.run.delivery).is_empty()
+            })
         };
-        let lists = beside.filter(|file| {
-            read(file).is_some_and(|list| list.names().next().is_some() && !list.has_faults())
-        });
-        let lists: Vec<_> = lists.map(|file| (file.to_owned(), SideFile::Unproven)).collect();
-        links.side_files.extend(lists);
+        return Mark::Likely.when(
+            list.record.is_some()
+                && (origin == Origin::Named || list.has_digests() && has_a_file()),
+        );
     }
+    if by_name == Mark::Likely {
+        return Mark::Likely.when(has_entries || list.has_faults());
+    }
+    // Any text may have a line with a digest in it, such as a log or release notes.
+    if list.has_prose && !list.is_clear_signed && text.run.options.expect.is_some() {
+        let is_beside = |name| {
+            text.place
+                .folder
+                .and_then(|folder| text.run.delivery.child(folder, last_component(name)))
+                .is_some()
+        };
+        return Mark::Likely.when(list.starts_with_entry || list.names().any(is_beside));
+    }
+    Mark::Likely.when(has_entries)
 }
 
-fn take_list(list: &List, bytes: &[u8], target: &mut Target, run: &Run<'_>) {
-    let (folder, name) = (target.place.folder(), target.place.name().into_owned());
-    let files = digestry_sums::foresee(list, &folder.id, run.disk(), run.detector.reach);
-    target.covers = files
-        .iter()
-        .map(|file| Cover { file: Some(folder.below(file)), names: Vec::new(), is_proven: false })
-        .collect();
-    target.detail = Box::new(Unsettled);
-    if list.is_clear_signed {
-        target.seal = run.trust.seal_clear_signed(&name, bytes).into_report(&mut target.report);
-    }
-    if !list.has_prose {
-        target.unvouched = Unvouched::OnlyEntries;
-    }
-    let answers_for_folder = match (Naming::of(&name), target.origin) {
-        (Naming::Sidecar(..), _) | (_, Origin::Inside) => false,
-        (Naming::Classic(_), _) | (_, Origin::Named) => true,
-        _ => false,
+fn take_list(
+    list: List,
+    text: &Text<'_>,
+    target: &mut Target,
+    run: &Run<'_>,
+) -> Result<(), Finding> {
+    let folder = folder_of_files(&list, target, run)?;
+    let demand = match (target.origin, list.record) {
+        (Origin::Beside(download), _) => Demand::Only(download),
+        (_, Some(Record::Provenance)) => Demand::Present,
+        (Origin::Found | Origin::Listed | Origin::Inside, Some(_)) => Demand::Present,
+        _ if run.options.ignore_missing => Demand::SkipAbsent,
+        _ => Demand::All,
     };
-    target.answers_for = answers_for_folder.then_some(folder);
+    let setting = Setting {
+        list: target.place.file,
+        folder: folder.file,
+        reach: run.options.reach(),
+        demand,
+    };
+    if list.is_clear_signed {
+        target.seal = run
+            .trust
+            .seal_clear_signed(&target.place.name(), &text.text)
+            .into_report(&mut target.report);
+        target.facts.extend(target.seal.fact(&Node::File(target.place.file)));
+    }
+    if answers_for_folder(&list, target, run) {
+        target.answers_for = Some(folder.clone());
+    }
+    target.files_from = Some(folder.file);
+    let files = digestry_sums::foresee(&list, setting, &run.delivery);
+    target.needs.push(Need::Entries { list: list.into(), setting, folder, files });
+    Ok(())
+}
+
+/// The folder from which the names of a list lead. For a named list, that may be one of `--with`.
+fn folder_of_files(list: &List, target: &Target, run: &Run<'_>) -> Result<Place, Finding> {
+    let delivery = &run.delivery;
+    let given = if target.origin == Origin::Named { run.options.with.as_slice() } else { &[] };
+    for folder in given.iter().map(|path| Place::at(path, delivery)) {
+        let setting = Setting {
+            list: target.place.file,
+            folder: folder.file,
+            reach: run.options.reach(),
+            demand: Demand::Present,
+        };
+        if delivery.kind(folder.file) == FileKind::Folder
+            && !digestry_sums::foresee(list, setting, delivery).is_empty()
+        {
+            run.sources.local.note_used(folder.label());
+            return Ok(folder);
+        }
+    }
+    target.place.around(delivery).ok_or_else(|| {
+        Finding::new(
+            Code::Unrecognised,
+            "a list of sums that comes from a stream has no folder around it",
+        )
+        .with_help("Name the file, or give the folder that has the listed files with --with.")
+    })
+}
+
+/// Whether a file of the folder that the list does not name is worth a warning.
+fn answers_for_folder(list: &List, target: &Target, run: &Run<'_>) -> bool {
+    let name = target.place.name();
+    let naming = Naming::of(&name);
+    if list.record.is_some() || matches!(naming, Naming::Sidecar(..)) {
+        return false;
+    }
+    // One line that was piped in, or one download among many, says nothing of the other files unless the user asks.
+    let policy = &run.options.policy;
+    let is_for_some_files = run.options.ignore_missing || run.delivery.is_stream(target.place.file);
+    let asks_about_all = run.trust.is_asked()
+        || policy.is_strict()
+        || policy.requires(Requirement::Coverage)
+        || policy.requires(Requirement::All);
+    match target.origin {
+        Origin::Named => !is_for_some_files || asks_about_all,
+        Origin::Inside | Origin::Beside(_) => false,
+        Origin::Found | Origin::Listed | Origin::Needed => matches!(naming, Naming::Classic(_)),
+    }
 }

@@ -1,18 +1,17 @@
 use std::path::Path;
 
 use digestry_canonical::{Document, Form};
-use digestry_report::{Code, Finding, quote};
+use digestry_report::{Code, Finding, Verdict, quote};
 use digestry_source::Context;
 
-use super::{Stop, args::Canon, terminal::Terminal};
+use super::{args::Canon, stop::Stop, terminal::Terminal};
 use crate::{
-    Options, Verdict,
-    pin::{Opened, open},
+    pin::open::{Opened, open},
     save::save,
 };
 
 pub(super) fn run(args: &Canon, terminal: &Terminal) -> Result<Verdict, Stop> {
-    let (path, context) = (&args.target, args.work.apply(Options::default())?.context());
+    let (path, context) = (&args.target, args.flags.options()?.context());
     if args.write && !path.is_file() && path.exists() || args.write && path == Path::new("-") {
         return Err(Stop::Usage("--write replaces a JSON file, and this is not one".into()));
     }
@@ -26,7 +25,9 @@ pub(super) fn run(args: &Canon, terminal: &Terminal) -> Result<Verdict, Stop> {
         Opened::Case(tree) => digestry_case::flatten(&tree).map_err(Stop::about(path))?,
         Opened::Json(bytes) => {
             let canonical = json(path, &bytes, args.form, &context).map_err(Stop::about(path))?;
-            if let Some(rounding) = canonical.rounding.filter(|_| args.write) {
+            if args.write
+                && let Some(rounding) = canonical.rounding
+            {
                 return Err(Stop::about(path)(rounding));
             }
             canonical.remarks.iter().for_each(|remark| terminal.note(remark));
@@ -59,7 +60,7 @@ pub(super) fn json(
     let bytes = document.canonical(form.unwrap_or(Form::Jcs)).map_err(|refusal| {
         Finding::from(refusal).with_help("Use --form jcs, or write the number as a string.")
     })?;
-    let rounded = document.rounded_number().filter(|_| form != Some(Form::Olpc));
+    let rounded = if form == Some(Form::Olpc) { None } else { document.rounded_number() };
     let differ = form.is_none().then(|| document.why_forms_differ()).flatten();
     let remarks = [
         differ.map(|why| format!("{name}: this is the JCS form (RFC 8785), and the forms differ: {why}. Choose with --form.")),

@@ -1,38 +1,43 @@
+use std::ffi::OsString;
+
+use digestry_render::{Style, json};
+use digestry_report::Verdict;
+
 use super::{
-    Stop,
     args::Check,
-    outputs::{Outputs, unfinished},
+    outputs::{Outputs, unfinished, void_after_usage_error},
     progress,
+    stop::Stop,
     terminal::Terminal,
 };
-use crate::{
-    Format, Report, Verdict,
-    render::{Style, render, write_json},
-};
+use crate::{check::check, format::Format, options::Output, report::Report};
 
-pub(super) fn run(args: &Check, terminal: &Terminal) -> Result<Verdict, Stop> {
-    let mut options = args.options()?;
-    let outputs = Outputs::claim(&args.targets, &mut options)?;
-    let (stuck, is_shown) = (unfinished(&args.targets, &options), !options.output.quiet);
-    let last_words = || _ = deliver(&stuck, &outputs, terminal);
-    let report = progress::watch(options, is_shown, Some(&last_words), |options| {
-        crate::check(&args.targets, options)
+/// `words` is the whole command line.
+pub(super) fn run(args: &Check, words: &[OsString], terminal: &Terminal) -> Result<Verdict, Stop> {
+    let claim = || {
+        let mut options = args.options()?;
+        Ok::<_, Stop>((Outputs::claim(&args.targets, &mut options)?, options))
+    };
+    let (outputs, options) = claim().inspect_err(|_| void_after_usage_error(words))?;
+    let (stuck, output) = (unfinished(&args.targets, &options), options.output.clone());
+    let last_words = || _ = deliver(&stuck, &output, &outputs, terminal);
+    let report = progress::watch(options, !output.quiet, Some(&last_words), |options| {
+        check(&args.targets, options)
     })?;
     outputs.confirm(&report)?;
-    Ok(deliver(&report, &outputs, terminal))
+    Ok(deliver(&report, &output, &outputs, terminal))
 }
 
-fn deliver(report: &Report, outputs: &Outputs, terminal: &Terminal) -> Verdict {
-    let output = &report.options.output;
+fn deliver(report: &Report, output: &Output, outputs: &Outputs, terminal: &Terminal) -> Verdict {
     let style = Style { verbose: output.verbose, quiet: output.quiet, ..terminal.out };
     let printed = match output.format.unwrap_or_default() {
-        Format::Json => terminal.stream(|out| write_json(report, out)),
-        format => terminal.print(render(report, format, &style).as_bytes()),
+        Format::Json => terminal.stream(|out| json::write(&report.run, out)),
+        format => terminal.print(report.render_in(format, &style).as_bytes()),
     };
     let for_file = Style { verbose: output.verbose, is_kept: true, ..Style::default() };
-    let saved = outputs.write(|format| render(report, format, &for_file));
+    let saved = outputs.write(|format| report.render_in(format, &for_file));
     // A fault in the content outranks a report that could not be written.
     let troubles =
-        [printed, saved].into_iter().filter_map(Result::err).map(|stop| stop.tell(terminal));
+        [printed, saved].into_iter().filter_map(Result::err).map(|stop| terminal.stopped(stop));
     troubles.fold(report.verdict(), Verdict::max)
 }

@@ -1,11 +1,11 @@
 use std::path::Path;
 
 use digestry_digest::{Algorithm, Measurement};
-use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, Status, TargetReport};
+use digestry_render::escape;
+use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, Status, TargetReport, Verdict};
 use digestry_source::{Context, read_document};
 
-use super::{Stop, args::DigestArgs, canon, progress, terminal::Terminal};
-use crate::{Verdict, render::escape};
+use super::{args::DigestArgs, canon, progress, stop::Stop, terminal::Terminal};
 
 pub(super) fn run(args: &DigestArgs, terminal: &Terminal) -> Result<Verdict, Stop> {
     let expected_algorithm = args
@@ -19,11 +19,10 @@ pub(super) fn run(args: &DigestArgs, terminal: &Terminal) -> Result<Verdict, Sto
     }
     let algorithm = args.algorithm.or(expected_algorithm).unwrap_or(Algorithm::Sha256);
     let algorithms = Vec::from_iter(expected_algorithm.into_iter().chain([algorithm]));
-    let measured =
-        progress::watch(args.work.apply(crate::Options::default())?, true, None, |options| {
-            let context = options.context();
-            context.map(&args.files, |file| measure(file, &algorithms, args, &context))
-        });
+    let measured = progress::watch(args.flags.options()?, true, None, |options| {
+        let context = options.context();
+        context.map(&args.files, |file| measure(file, &algorithms, args, &context))
+    });
 
     let mut verdict = Verdict::Pass;
     for (file, measured) in args.files.iter().zip(measured) {
@@ -37,7 +36,7 @@ pub(super) fn run(args: &DigestArgs, terminal: &Terminal) -> Result<Verdict, Sto
                 .as_ref()
                 .map_or(Ok(()), |expected| compare(&name, expected, &measured, terminal))
         });
-        verdict = verdict.max(told.map_or_else(|stop| stop.tell(terminal), |()| Verdict::Pass));
+        verdict = verdict.max(told.map_or_else(|stop| terminal.stopped(stop), |()| Verdict::Pass));
     }
     Ok(verdict)
 }

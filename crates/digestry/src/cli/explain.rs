@@ -1,7 +1,9 @@
 use anstyle::Style;
 
+use digestry_render::page::Page;
+use digestry_report::Code;
+
 use super::terminal::Terminal;
-use crate::{Code, render::Page};
 
 /// One code in full, or a line for each.
 pub(super) fn text(code: Option<Code>, terminal: &Terminal) -> String {

@@ -3,20 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use digestry_oci::Reference;
+use digestry_render::{escape, json::pretty};
 use digestry_report::{Code, Finding, Verdict};
 use serde::Serialize;
 
 use super::{
-    Stop,
     args::{Images, ListFormat},
     progress,
+    stop::Stop,
     terminal::Terminal,
 };
-use crate::{
-    Report,
-    pipeline::Job,
-    render::{escape, pretty},
-};
+use crate::{check::check, job::registry_name, report::Report};
 
 #[derive(Serialize)]
 struct Image<'a> {
@@ -28,15 +25,14 @@ struct Image<'a> {
 }
 
 pub(super) fn run(args: &Images, terminal: &Terminal) -> Result<Verdict, Stop> {
-    if args.targets.iter().any(|target| Job::registry_name(target).is_some()) {
+    if args.targets.iter().any(|target| registry_name(target).is_some()) {
         return Err(Stop::Usage(
             "`images` works offline. Copy the bundle from the registry to a layout, and name that"
                 .into(),
         ));
     }
-    let report = progress::watch(args.options()?, true, None, |options| {
-        crate::check(&args.targets, options)
-    })?;
+    let report =
+        progress::watch(args.options()?, true, None, |options| check(&args.targets, options))?;
     if report.verdict() != Verdict::Pass {
         terminal.report(&report);
         return Ok(report.verdict());
@@ -77,9 +73,8 @@ fn refuse_unverified(report: &Report) -> Result<(), Stop> {
         Finding::new(Code::NothingChecked, format!("no digest covers {file}, so the images that it names are not proven")).about(target.target())
             .with_help("Ask the publisher for a CASE whose digests.yaml covers this file, or leave the CASE out with --exclude.")
     }));
-    Some(findings.collect::<Vec<_>>())
-        .filter(|findings| !findings.is_empty())
-        .map_or(Ok(()), |findings| Err(Stop::Findings(findings)))
+    let findings: Vec<_> = findings.collect();
+    if findings.is_empty() { Ok(()) } else { Err(Stop::Findings(findings)) }
 }
 
 fn collect(report: &Report) -> BTreeMap<Reference, Image<'_>> {

@@ -1,23 +1,29 @@
 //! The files of `--output`: none may replace what is checked, and none may keep an earlier run's verdict.
 
 use std::{
+    ffi::OsString,
     fs,
     io::{Read, Seek, SeekFrom},
     path::{Path, PathBuf},
 };
 
+use digestry_render::earlier;
 use digestry_report::{Code, Finding, Kind, TargetReport};
 
-use super::Stop;
+use super::stop::Stop;
 use crate::{
-    Format, Options, Report,
-    place::{folder_of, identity},
-    save::{is_device, save},
+    config::values,
+    error::Error,
+    format::Format,
+    options::Options,
+    outside::UNREAD,
+    report::Report,
+    save::{folder_of, identity, is_device, save},
 };
 
 pub(super) struct Outputs {
     files: Vec<(Format, PathBuf)>,
-    /// The earlier reports, to be put back if the run turns out to be a usage error.
+    /// The earlier reports. One that turns out to be a part of the delivery is put back.
     earlier: Vec<(PathBuf, Vec<u8>)>,
 }
 
@@ -53,13 +59,10 @@ impl Outputs {
             }
             options.outputs.push(id);
         }
-        let unfinished = unfinished(targets, options);
-        let voided = outputs.files.iter().filter(|(_, file)| {
+        let has_report = |file: &PathBuf| {
             outputs.earlier.iter().any(|(earlier, bytes)| earlier == file && !bytes.is_empty())
-        });
-        let voided: Vec<_> =
-            voided.map(|(format, file)| (file, unfinished.render(*format))).collect();
-        save(voided.iter().map(|(file, text)| (file.as_path(), text.as_bytes())))?;
+        };
+        void(files.iter().filter(|(_, file)| has_report(file)), &unfinished(targets, options))?;
         Ok(outputs)
     }
 
@@ -70,7 +73,9 @@ impl Outputs {
         else {
             return Ok(());
         };
-        save(self.earlier.iter().map(|(file, bytes)| (file.as_path(), bytes.as_slice())))?;
+        let contested =
+            self.earlier.iter().filter(|(file, _)| report.contested.contains(&identity(file)));
+        save(contested.map(|(file, bytes)| (file.as_path(), bytes.as_slice())))?;
         Err(overwrites_input(file))
     }
 
@@ -79,6 +84,58 @@ impl Outputs {
             self.files.iter().map(|(format, file)| (file, render(*format))).collect();
         Ok(save(texts.iter().map(|(file, text)| (file.as_path(), text.as_bytes())))?)
     }
+}
+
+/// Replaces earlier reports with that of an unfinished run. Where that cannot be written, as on a full disk, they are removed.
+fn void<'a>(
+    files: impl Iterator<Item = &'a (Format, PathBuf)>,
+    unfinished: &Report,
+) -> Result<(), Error> {
+    let texts: Vec<_> = files.map(|(format, file)| (file, unfinished.render(*format))).collect();
+    save(texts.iter().map(|(file, text)| (file.as_path(), text.as_bytes()))).inspect_err(|_| {
+        for (file, _) in &texts {
+            // The run ends with the first error in any case.
+            _ = fs::remove_file(identity(file)).or_else(|_| fs::write(file, ""));
+        }
+    })
+}
+
+/// Voids the earlier reports that a command line which cannot be used still names.
+pub(super) fn void_after_usage_error(words: &[OsString]) {
+    let words: Vec<_> = words.iter().map(|word| word.to_string_lossy().into_owned()).collect();
+    let mut files: Vec<_> =
+        values_of("--output", &words).filter_map(|value| values::output(value).ok()).collect();
+    files.extend(
+        values_of("--config", &words).flat_map(|config| outputs_in_config(config.as_ref())),
+    );
+
+    let is_also_an_input =
+        |file: &Path| words.iter().any(|word| identity(word.as_ref()) == identity(file));
+    files.retain(|(format, file)| {
+        !is_device(file) && !is_also_an_input(file) && is_earlier_output(*format, file)
+    });
+    // The usage error is what the user needs to hear of.
+    _ = void(files.iter(), &unfinished(&[], &Options::default()));
+}
+
+fn values_of<'a>(flag: &'a str, words: &'a [String]) -> impl Iterator<Item = &'a str> {
+    let apart = words
+        .iter()
+        .zip(words.iter().skip(1))
+        .filter(move |(word, _)| *word == flag)
+        .map(|(_, value)| value.as_str());
+    apart.chain(words.iter().filter_map(move |word| word.strip_prefix(flag)?.strip_prefix('=')))
+}
+
+/// Each string of a configuration file that reads as an output. The file itself may be what is wrong.
+fn outputs_in_config(config: &Path) -> Vec<(Format, PathBuf)> {
+    let bytes = if config.is_file() { fs::read(config).unwrap_or_default() } else { Vec::new() };
+    let text = digestry_canonical::decode_text("", &bytes).unwrap_or_default();
+    let lines = text.lines().filter(|line| !line.trim_start().starts_with('#'));
+    let outputs = lines
+        .flat_map(|line| line.split(['"', '\'']))
+        .filter_map(|string| values::output(string).ok());
+    outputs.map(|(format, file)| (format, folder_of(config).join(file))).collect()
 }
 
 /// The report of a run that has settled nothing, which is what a crash or a kill leaves behind.
@@ -94,7 +151,7 @@ pub(super) fn unfinished(targets: &[PathBuf], options: &Options) -> Report {
         Kind::Unknown,
     );
     target.add(Finding::new(Code::Interrupted, "the run has not come to its end"));
-    report.targets.push(target);
+    report.run.targets.push(target);
     report
 }
 
@@ -104,8 +161,7 @@ fn is_earlier_output(format: Format, file: &Path) -> bool {
         Format::Repair if crate::place::file_name(file).contains("mapping") => false,
         Format::Repair | Format::Waivers => {
             digestry_source::read_document(file, &Default::default()).is_ok_and(|bytes| {
-                str::from_utf8(&bytes)
-                    .is_ok_and(|text| crate::render::is_unedited_list(format, text))
+                str::from_utf8(&bytes).is_ok_and(|text| is_unedited_list(format, text))
             })
         }
         _ => is_report(file),
@@ -121,10 +177,7 @@ fn is_report(file: &Path) -> bool {
         file.take(8192).read_to_end(&mut end)
     });
     read.is_ok()
-        && crate::render::is_report(
-            &String::from_utf8_lossy(&start),
-            &String::from_utf8_lossy(&end),
-        )
+        && earlier::is_report(&String::from_utf8_lossy(&start), &String::from_utf8_lossy(&end))
 }
 
 fn refusal(file: &Path, why: &str) -> Stop {
@@ -136,4 +189,35 @@ fn overwrites_input(file: &Path) -> Stop {
         file,
         "this file is a target, or a part of what is checked, so nothing was written. Choose another path",
     )
+}
+
+/// Whether a file is a list that `--output` wrote in this format, with nothing in it that a person added.
+fn is_unedited_list(format: Format, text: &str) -> bool {
+    let mut lines = text.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    match format {
+        Format::Repair => {
+            let is_name = |name: &str| {
+                name.contains('/')
+                    && name.trim_start_matches("file://").parse::<digestry_oci::Reference>().is_ok()
+            };
+            let is_own = |line: &str| {
+                line.starts_with("# No mirror map")
+                    || line.starts_with("# The run of digestry")
+                    || line.starts_with(UNREAD)
+            };
+            text.lines().all(|line| {
+                is_own(line)
+                    || line.split_once('=').is_some_and(|(from, to)| is_name(from) && is_name(to))
+            })
+        }
+        _ => {
+            text.contains("# Drafted by digestry")
+                && lines.all(|line| {
+                    ["[[waive]]", "reason = \"\""].contains(&line)
+                        || ["code = ", "target = ", "subject = ", "actual = "]
+                            .iter()
+                            .any(|key| line.starts_with(key))
+                })
+        }
+    }
 }

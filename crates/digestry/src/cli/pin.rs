@@ -1,10 +1,11 @@
-use super::{Stop, args::Pin, progress, terminal::Terminal};
-use crate::Verdict;
+use digestry_report::Verdict;
+
+use super::{args::Pin, progress, stop::Stop, terminal::Terminal};
+use crate::pin::pin;
 
 pub(super) fn run(args: &Pin, terminal: &Terminal) -> Result<Verdict, Stop> {
     let (what, options) = args.options()?;
-    let pinned =
-        progress::watch(options, true, None, |options| crate::pin(&args.target, what, options))?;
+    let pinned = progress::watch(options, true, None, |options| pin(&args.target, what, options))?;
     pinned.notes().iter().for_each(|note| terminal.note(note));
     if !args.write {
         return terminal.print(pinned.bytes()).map(|()| Verdict::Pass);

@@ -11,10 +11,11 @@ use std::{
     time::{Duration, Instant},
 };
 
+use digestry_source::Progress;
 use indicatif::{HumanBytes, HumanDuration, ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::{Options, Progress};
+use crate::options::Options;
 
 const TICK: Duration = Duration::from_millis(50);
 /// Shorter work shows no bar.

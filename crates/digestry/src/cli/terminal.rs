@@ -4,11 +4,12 @@ use std::io::{self, ErrorKind, Write};
 
 use anstream::AutoStream;
 use clap::ColorChoice;
-use digestry_report::Finding;
+use digestry_render::{Style, finding, page::Page};
+use digestry_report::{Finding, Severity, Verdict};
 use terminal_size::terminal_size_of;
 
-use super::Stop;
-use crate::render::{Page, Style, write_finding};
+use super::stop::Stop;
+use crate::{format::Format, report::Report};
 
 pub(super) struct Terminal {
     pub(super) out: Style,
@@ -48,7 +49,22 @@ impl Terminal {
         }
     }
 
-    pub(super) fn error(&self, message: &str) {
+    /// Prints why a command stopped, and gives the verdict that the exit code follows.
+    pub(super) fn stopped(&self, stop: Stop) -> Verdict {
+        match stop {
+            Stop::Usage(message) => {
+                self.error(&message);
+                Verdict::Inconclusive
+            }
+            Stop::Findings(findings) => {
+                findings.iter().for_each(|finding| self.finding(finding));
+                let is_wrong = findings.iter().any(|finding| finding.severity() == Severity::Error);
+                if is_wrong { Verdict::Fail } else { Verdict::Inconclusive }
+            }
+        }
+    }
+
+    fn error(&self, message: &str) {
         self.tell(|page| {
             page.prose("error:", anstyle::AnsiColor::Red.on_default().bold(), message)
         });
@@ -65,14 +81,13 @@ impl Terminal {
     }
 
     pub(super) fn finding(&self, finding: &Finding) {
-        self.tell(|page| write_finding(page, finding, true));
+        self.tell(|page| finding::write(page, finding, true));
     }
 
     /// Why a run did not pass, for a command whose standard output is for something else.
-    pub(super) fn report(&self, report: &crate::Report) {
+    pub(super) fn report(&self, report: &Report) {
         _ = io::stderr().write_all(
-            crate::render::render(report, crate::Format::Text, &Style { quiet: true, ..self.err })
-                .as_bytes(),
+            report.render_in(Format::Text, &Style { quiet: true, ..self.err }).as_bytes(),
         );
     }
 

@@ -1,190 +1,32 @@
 //! Rules in a TOML file, so that CI, an xtask and a laptop apply the same ones. Its keys are the long flags.
 
+pub(crate) mod settings;
+
 pub(crate) mod values;
 
-use std::{
-    collections::BTreeMap,
-    fmt::Display,
-    num::NonZero,
-    path::{Path, PathBuf},
-};
+use std::{collections::BTreeMap, path::Path};
 
-use digestry_digest::{Algorithm, Digest};
+use digestry_digest::Algorithm;
+use digestry_mirror::toml_text::{locate, parse_toml};
 use digestry_report::{Code, Finding, Location};
 use digestry_source::{Context, read_document};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use self::values::{FORMATS, KINDS, LEVELS, REQUIREMENTS, choose};
-use crate::{
-    Error, Format, Options,
-    waiver::{Waiver, Written},
+use self::{
+    settings::{Set, Takes},
+    values::Given,
 };
-
-/// Each key, with what one of its values does to the options.
-const KEYS: &[(&str, Setter)] = &[
-    ("allow", Each(|options, text, _| Ok(options.allow(parse(text)?)))),
-    ("ca-file", Each(|options, text, folder| Ok(options.ca_file(folder.join(text))))),
-    ("deny", Each(|options, text, _| Ok(options.deny(parse(text)?)))),
-    ("exclude", Each(|options, text, _| Ok(options.exclude(text)))),
-    (
-        "expect",
-        One(|options, text, _| {
-            Ok(options.expect(values::digest(text).map_err(|error| error.to_string())?))
-        }),
-    ),
-    ("follow-links", Switch(Options::follow_links)),
-    (
-        "format",
-        One(|mut options, text, _| {
-            options.output.format = Some(choose(FORMATS, text)?);
-            Ok(options)
-        }),
-    ),
-    ("ignore-missing", Switch(Options::ignore_missing)),
-    ("insecure", Switch(|options, insecure| Options { insecure, ..options })),
-    ("jobs", One(|options, text, _| Ok(options.jobs(parse::<NonZero<usize>>(text)?)))),
-    (
-        "journal",
-        One(|options, text, folder| Ok(Options { journal: Some(folder.join(text)), ..options })),
-    ),
-    (
-        "key",
-        Each(|options, text, folder| {
-            Ok(options.key(if text.to_ascii_lowercase().starts_with("sha256:") {
-                text.into()
-            } else {
-                folder.join(text)
-            }))
-        }),
-    ),
-    ("kind", One(|options, text, _| Ok(options.kind(choose(&KINDS, text)?)))),
-    ("level", One(|options, text, _| Ok(options.level(choose(LEVELS, text)?)))),
-    (
-        "limit",
-        Each(|mut options, text, _| {
-            options.limits.apply(text).map(|()| options).map_err(|error| error.to_string())
-        }),
-    ),
-    ("lint", Switch(Options::lint)),
-    (
-        "lookaside",
-        One(|options, text, folder| {
-            Ok(Options {
-                lookaside: Some(if text.contains("://") {
-                    text.into()
-                } else {
-                    folder.join(text).display().to_string()
-                }),
-                ..options
-            })
-        }),
-    ),
-    (
-        "max-age",
-        One(|options, text, _| Ok(Options { max_age: Some(values::age(text)?), ..options })),
-    ),
-    (
-        "mirror",
-        Each(|options, text, _| values::pair(text).map(|(from, to)| options.mirror(from, to))),
-    ),
-    ("mirror-map", Each(|options, text, folder| Ok(options.mirror_map(folder.join(text))))),
-    ("no-skip", Switch(Options::no_skip)),
-    ("online", Switch(Options::online)),
-    (
-        "output",
-        Each(|mut options, text, folder| {
-            values::output(text).map(|(format, file)| {
-                options.output.files.push((format, folder.join(file)));
-                options
-            })
-        }),
-    ),
-    ("plain-http", Switch(Options::plain_http)),
-    ("platform", One(|options, text, _| Ok(options.platform(parse(text)?)))),
-    (
-        "quiet",
-        Switch(|mut options, quiet| {
-            options.output.quiet = quiet;
-            options
-        }),
-    ),
-    ("relocation-map", Each(|options, text, folder| Ok(options.relocation_map(folder.join(text))))),
-    ("require", Each(|options, text, _| Ok(options.require(choose(REQUIREMENTS, text)?)))),
-    ("signature", One(|options, text, folder| Ok(options.signature(folder.join(text))))),
-    ("strict", Switch(Options::strict)),
-    ("timeout", One(|options, text, _| Ok(options.timeout(values::seconds(text)?)))),
-    (
-        "verbose",
-        Switch(|mut options, verbose| {
-            options.output.verbose = verbose;
-            options
-        }),
-    ),
-    (
-        "version",
-        One(|options, text, _| {
-            if text == "1" { Ok(options) } else { Err("this digestry reads only version 1".into()) }
-        }),
-    ),
-    ("with", Each(|options, text, folder| Ok(options.with(folder.join(text))))),
-];
-
-use Setter::{Each, One, Switch};
-
-/// The last argument is the folder of the file, to which paths are relative.
-#[derive(Clone, Copy)]
-enum Setter {
-    Switch(fn(Options, bool) -> Options),
-    One(fn(Options, &str, &Path) -> Result<Options, String>),
-    Each(fn(Options, &str, &Path) -> Result<Options, String>),
-}
-
-/// A configuration file as the report records it.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Loaded {
-    #[serde(rename = "file", serialize_with = "crate::options::path_as_text")]
-    pub(crate) path: PathBuf,
-    digest: Digest,
-    set: BTreeMap<String, Value>,
-    waivers: usize,
-}
-
-/// The settings that only the command line acts on.
-#[derive(Clone, Debug, Default)]
-#[cfg_attr(not(feature = "command"), allow(dead_code))]
-pub(crate) struct Output {
-    pub(crate) format: Option<Format>,
-    pub(crate) files: Vec<(Format, PathBuf)>,
-    pub(crate) verbose: bool,
-    pub(crate) quiet: bool,
-}
+use crate::{
+    error::Error,
+    options::{Loaded, Options},
+    waiver::rule::{Waiver, Written},
+};
 
 #[derive(Deserialize)]
 struct Waivers {
     #[serde(default)]
     waive: Vec<Spanned<Written>>,
-}
-
-fn parse<T: std::str::FromStr<Err: Display>>(text: &str) -> Result<T, String> {
-    text.parse().map_err(|error: T::Err| error.to_string())
-}
-
-fn locate(name: &str, text: &str, offset: usize) -> Location {
-    let before = text.get(..offset).unwrap_or_default();
-    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-    Location::line_start(
-        name,
-        before.matches('\n').count() + 1,
-        text.get(line_start..).unwrap_or_default(),
-    )
-}
-
-pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Finding> {
-    toml::from_str(text).map_err(|error| {
-        Finding::new(Code::DocumentMalformed, error.message().trim())
-            .at(error.span().map(|span| locate(name, text, span.start)))
-    })
 }
 
 impl Options {
@@ -235,38 +77,49 @@ impl Options {
     }
 
     fn set(self, key: &str, value: &Value, folder: &Path) -> Result<Self, String> {
-        let likeness = |known: &&str| (strsim::jaro_winkler(key, known) * 1000.0) as u32;
-        let nearest = KEYS
-            .iter()
-            .map(|(known, _)| *known)
-            .chain(["waive"])
-            .max_by_key(likeness)
-            .unwrap_or_default();
-        let &(_, setter) = KEYS
-            .iter()
-            .find(|(known, _)| *known == key)
-            .ok_or_else(|| format!("`{key}` is not a setting; did you mean `{nearest}`?"))?;
-        let text = |value: &Value| match value {
-            Value::String(text) => Ok(text.clone()),
-            Value::Integer(number) => Ok(number.to_string()),
-            Value::Float(number) => Ok(number.to_string()),
-            _ => Err(if matches!(setter, Each(_)) {
-                "the value must be a string, or a list of strings"
+        let about_key = |why: &str| format!("`{key}`: {why}");
+        if key == "version" {
+            return if text_of(value).as_deref() == Some("1") {
+                Ok(self)
             } else {
-                "the value must be a string or a number"
-            }
-            .to_owned()),
-        };
-        match (setter, value) {
-            (Switch(set), value) => value
-                .as_bool()
-                .map(|is_on| set(self, is_on))
-                .ok_or("the value must be true or false".into()),
-            (Each(add), Value::Array(items)) => {
-                items.iter().try_fold(self, |options, item| add(options, &text(item)?, folder))
-            }
-            (One(set) | Each(set), value) => text(value).and_then(|text| set(self, &text, folder)),
+                Err(about_key("this digestry reads only version 1"))
+            };
         }
-        .map_err(|why| format!("`{key}`: {why}"))
+        let setting =
+            settings::all().find(|setting| setting.name == key).ok_or_else(|| unknown_key(key))?;
+        let apply = |options, set: Set, value: &Value, expected: &str| {
+            let text = text_of(value)
+                .ok_or_else(|| about_key(&format!("the value must be {expected}")))?;
+            set(options, Given { value: text.as_ref(), folder }).map_err(|why| about_key(&why))
+        };
+        match setting.takes {
+            Takes::Switch(set) => Ok(set(
+                self,
+                value.as_bool().ok_or_else(|| about_key("the value must be true or false"))?,
+            )),
+            Takes::One(_, set) => apply(self, set, value, "a string or a number"),
+            Takes::Each(_, set) | Takes::Words(_, set) => {
+                let values = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+                values.iter().try_fold(self, |options, value| {
+                    apply(options, set, value, "a string, or a list of strings")
+                })
+            }
+        }
     }
+}
+
+fn text_of(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Integer(number) => Some(number.to_string()),
+        Value::Float(number) => Some(number.to_string()),
+        _ => None,
+    }
+}
+
+fn unknown_key(key: &str) -> String {
+    let known = settings::all().map(|setting| setting.name).chain(["version", "waive"]);
+    let nearest =
+        known.max_by(|a, b| strsim::jaro_winkler(key, a).total_cmp(&strsim::jaro_winkler(key, b)));
+    format!("`{key}` is not a setting; did you mean `{}`?", nearest.unwrap_or_default())
 }

@@ -1,10 +1,64 @@
 //! The values that flags and configuration keys take.
 
-use std::{collections::BTreeSet, path::PathBuf, sync::LazyLock, time::Duration};
+use std::{
+    ffi::OsStr,
+    fmt::Display,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use digestry_digest::{Algorithm, Digest, ParseError};
+use digestry_oci::Level;
+use digestry_report::{Kind, Requirement};
 
-use crate::{Format, Kind, Level, Requirement};
+use crate::format::Format;
+
+/// One value of a flag or a key.
+#[derive(Clone, Copy)]
+pub(crate) struct Given<'a> {
+    pub(crate) value: &'a OsStr,
+    /// The folder from which paths lead: that of the configuration file, or none.
+    pub(crate) folder: &'a Path,
+}
+
+impl<'a> Given<'a> {
+    pub(crate) fn text(self) -> Result<&'a str, String> {
+        self.value.to_str().ok_or_else(|| "the value must be UTF-8".into())
+    }
+
+    pub(crate) fn by<T, E: Display>(
+        self,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<T, String> {
+        parse(self.text()?).map_err(|error| error.to_string())
+    }
+
+    pub(crate) fn one_of<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, String> {
+        choose(choices, self.text()?)
+    }
+
+    pub(crate) fn path(self) -> Result<PathBuf, String> {
+        let path = self.folder.join(self.value);
+        if path.as_os_str().is_empty() { Err("the path is empty".into()) } else { Ok(path) }
+    }
+
+    /// A path, or the value as it stands if it starts with this prefix in either case.
+    pub(crate) fn path_unless(self, prefix: &str) -> Result<PathBuf, String> {
+        if self.value.to_string_lossy().to_ascii_lowercase().starts_with(prefix) {
+            Ok(self.value.into())
+        } else {
+            self.path()
+        }
+    }
+
+    pub(crate) fn url_or_path(self) -> Result<String, String> {
+        if self.text()?.contains("://") {
+            Ok(self.text()?.into())
+        } else {
+            Ok(self.path()?.display().to_string())
+        }
+    }
+}
 
 pub(crate) const FORMATS: &[(&str, Format)] = &[
     ("text", Format::Text),
@@ -15,11 +69,14 @@ pub(crate) const FORMATS: &[(&str, Format)] = &[
 ];
 /// What only `--output` can write.
 const LISTS: &[(&str, Format)] = &[("repair", Format::Repair), ("waivers", Format::Waivers)];
-/// The kinds that a checker has, each once.
-pub(crate) static KINDS: LazyLock<Vec<(&str, Kind)>> = LazyLock::new(|| {
-    let kinds = BTreeSet::from_iter(crate::checker::ALL.iter().map(|checker| checker.kind()));
-    kinds.into_iter().map(|kind| (kind.name(), kind)).collect()
-});
+pub(crate) const KINDS: &[(&str, Kind)] = &[
+    ("cnab", Kind::Cnab),
+    ("case", Kind::Case),
+    ("oci", Kind::Oci),
+    ("sums", Kind::Sums),
+    ("store", Kind::Store),
+    ("file", Kind::File),
+];
 pub(crate) const LEVELS: &[(&str, Level)] = &[
     ("full", Level::Full),
     ("blobs", Level::Blobs),
@@ -34,13 +91,15 @@ pub(crate) const REQUIREMENTS: &[(&str, Requirement)] = &[
     ("signatures", Requirement::Signatures),
 ];
 
+pub(crate) fn names<'a, T>(choices: &[(&'a str, T)]) -> Vec<&'a str> {
+    choices.iter().map(|(name, _)| *name).collect()
+}
+
 pub(crate) fn choose<T: Copy>(choices: &[(&str, T)], name: &str) -> Result<T, String> {
-    let names = || choices.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
-    choices
-        .iter()
-        .find(|(known, _)| *known == name)
+    let chosen = choices.iter().find(|(known, _)| *known == name);
+    chosen
         .map(|(_, value)| *value)
-        .ok_or_else(|| format!("`{name}` is none of {}", names()))
+        .ok_or_else(|| format!("`{name}` is none of {}", names(choices).join(", ")))
 }
 
 pub(crate) fn pair(text: &str) -> Result<(String, String), String> {

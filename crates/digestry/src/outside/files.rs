@@ -22,7 +22,7 @@ pub(crate) struct Files(BTreeMap<String, Vec<(Place, ArchiveKind)>>);
 impl Files {
     pub(crate) fn add(&mut self, place: Place, holds: ArchiveKind) {
         let alike = self.0.entry(place.name().into()).or_default();
-        if alike.iter().all(|(known, _)| known.id != place.id) {
+        if alike.iter().all(|(known, _)| known.file != place.file) {
             alike.push((place, holds));
         }
     }

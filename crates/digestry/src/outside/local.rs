@@ -1,37 +1,86 @@
 //! The content of `--with`: images by digest, and files by name.
 
+use std::{collections::HashSet, path::Path, sync::Mutex};
+
 use digestry_digest::Measurement;
 use digestry_oci::{Found, Image, LocalImages, Reference, Scope, Wanted};
 use digestry_report::{Code, Finding};
-use digestry_source::{Disk, Memo, Plan};
+use digestry_source::{Delivery, FileId, Memo, Plan, last_component, lock};
 
-use super::Files;
-use crate::{Options, place::Place};
+use super::files::Files;
+use crate::{options::Options, place::Place};
 
 pub(crate) struct Local {
+    /// The paths that the user gave.
+    pub(crate) given: Vec<Place>,
     pub(crate) images: LocalImages,
     pub(crate) files: Files,
     /// Sources that could not be read, which may be why a claim stays unchecked.
     pub(crate) findings: Vec<Finding>,
     scope: Scope,
-    disk: Disk,
+    delivery: Delivery,
+    /// The labels of the files and folders that have settled a claim.
+    used: Mutex<HashSet<String>>,
     walked: Memo<Wanted, Option<Found>>,
 }
 
 impl Local {
-    pub(crate) fn new(options: &Options, disk: &Disk) -> Self {
+    pub(crate) fn new(options: &Options, delivery: &Delivery) -> Self {
         Self {
             images: LocalImages::default(),
             files: Files::default(),
             findings: Vec::new(),
             scope: options.scope.clone(),
-            disk: disk.clone(),
+            delivery: delivery.clone(),
+            given: Vec::new(),
+            used: Mutex::default(),
             walked: Memo::default(),
         }
     }
 
     pub(crate) fn measure(&self, file: &Place, plan: &Plan) -> Result<Measurement, Finding> {
-        Ok(self.disk.scan(&file.id, plan)?.raw().clone())
+        self.note_used(file.label());
+        Ok(self.delivery.scan(file.file, plan)?.raw().clone())
+    }
+
+    /// The file that a claim gives as its source.
+    pub(crate) fn file_called(&self, label: &str) -> Option<FileId> {
+        self.files
+            .named(last_component(label))
+            .find(|place| place.label() == label)
+            .map(|place| place.file)
+    }
+
+    pub(crate) fn note_used(&self, label: String) {
+        lock(&self.used).insert(label);
+    }
+
+    /// A note for each path that settled nothing.
+    pub(crate) fn unused(&self) -> Vec<Finding> {
+        let (files, images) = (lock(&self.used), self.images.used_sources());
+        let is_used = |given: &Place| {
+            let holds = |label: &str| {
+                given.shown.as_os_str().is_empty() || Path::new(label).starts_with(given.label())
+            };
+            // A set is known by its first archive, whichever was given.
+            let is_of_its_set = |label: &str| {
+                digestry_oci::part_of_set(&given.name()).is_some()
+                    && Path::new(label).parent() == given.shown.parent()
+            };
+            files
+                .iter()
+                .map(String::as_str)
+                .chain(images.iter().copied())
+                .any(|label| holds(label) || is_of_its_set(label))
+        };
+        let note = |given: &Place| {
+            Finding::new(
+                Code::SourceUnused,
+                format!("nothing that the run asked for is in {}", given.label()),
+            )
+            .about("--with")
+        };
+        self.given.iter().filter(|given| !is_used(given)).map(note).collect()
     }
 
     pub(super) fn image(&self, wanted: &Wanted) -> Option<Found> {

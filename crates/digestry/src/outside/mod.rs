@@ -1,14 +1,13 @@
 //! Where content outside a target comes from: `--with`, and then the registries.
 
-mod files;
-mod local;
-mod maps;
+pub(crate) mod files;
+pub(crate) mod local;
+
 #[cfg(feature = "registry")]
 mod remote;
 #[cfg(not(feature = "registry"))]
 #[path = "offline.rs"]
 mod remote;
-mod routes;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -16,20 +15,14 @@ use std::{
 };
 
 use digestry_digest::{Digest, Measurement};
+use digestry_mirror::{Role, Route, Routes};
 use digestry_oci::{Listed, Lookup, Outside, Reference, Wanted};
+use digestry_render::escape;
 use digestry_report::{Finding, Status};
-use digestry_source::{Context, Plan};
+use digestry_source::{Context, Plan, read_document};
 
-use self::routes::{Route, Routes};
-pub(crate) use self::{
-    files::{ArchiveKind, Files},
-    local::Local,
-    maps::copied_images,
-    remote::Remote,
-};
-#[cfg(all(fuzzing, feature = "registry"))]
-pub use self::{remote::fuzz_journal, routes::fuzz_map};
-use crate::{Error, Options};
+use self::{local::Local, remote::Remote};
+use crate::{error::Error, options::Options};
 
 pub(crate) struct Sources {
     pub(crate) local: Local,
@@ -58,6 +51,25 @@ fn names_and_digest(wanted: &Wanted) -> (&[Reference], Option<&Digest>) {
     }
 }
 
+fn routes(options: &Options, context: &Context) -> Result<Routes, Error> {
+    let mut routes = Routes::default();
+    for (flag, role, paths) in [
+        ("--relocation-map", Role::Relocation, &options.relocation_maps),
+        ("--mirror-map", Role::MirrorMap, &options.mirror_maps),
+    ] {
+        for path in paths {
+            let added = read_document(path, context).and_then(|bytes| {
+                routes.add_map(flag, role, &path.display().to_string(), &bytes, context.limits())
+            });
+            added.map_err(|finding| Error::in_file(flag, path, &finding))?;
+        }
+    }
+    for (from, to) in &options.mirrors {
+        routes.add_mirror(from, to).map_err(|why| Error::new(format!("--mirror: {why}")))?;
+    }
+    Ok(routes)
+}
+
 impl Sources {
     /// Nothing connects to a registry until an image is wanted.
     pub(crate) fn new(
@@ -66,7 +78,7 @@ impl Sources {
         uses_network: bool,
         context: &Context,
     ) -> Result<Self, Error> {
-        let routes = Arc::new(Routes::new(options, context)?);
+        let routes = Arc::new(routes(options, context)?);
         let remote =
             uses_network.then(|| Remote::new(options, routes.clone(), context)).transpose()?;
         Ok(Self {
@@ -125,9 +137,13 @@ impl Sources {
             .unwrap_or_default()
     }
 
+    fn remote_for_claims(&self) -> Option<&Remote> {
+        if self.serves_claims { self.remote.as_ref() } else { None }
+    }
+
     fn in_registry(&self, wanted: &Wanted, routes: &[Route]) -> Option<(Lookup, Option<usize>)> {
         let (names, digest) = names_and_digest(wanted);
-        let remote = self.remote.as_ref().filter(|_| self.serves_claims)?;
+        let remote = self.remote_for_claims()?;
         Some(remote.image(names.first()?, digest, routes))
     }
 }
@@ -136,28 +152,27 @@ impl Sources {
 pub(crate) const UNREAD: &str = "# This image could not be read, and may need copying too:";
 
 fn no_line(name: &str) -> String {
-    format!("# No mirror map says how to copy {}", crate::render::escape(name))
+    format!("# No mirror map says how to copy {}", escape(name))
 }
 
 impl Outside for Sources {
     fn image(&self, wanted: &Wanted) -> Lookup {
         let routes = self.routes_of(wanted);
-        let (lookup, line) = match self
-            .local
-            .image(wanted)
-            .map(Lookup::Found)
-            .ok_or_else(|| self.in_registry(wanted, &routes))
-        {
-            Err(Some((lookup, route))) => {
+        let local = self.local.image(wanted);
+        let remote = if local.is_none() { self.in_registry(wanted, &routes) } else { None };
+        let (lookup, line) = match remote {
+            Some((lookup, route)) => {
                 (lookup, route.and_then(|route| routes.get(route)?.last_line()))
             }
-            local => (
-                local.unwrap_or(Lookup::NoSource),
-                routes
+            None => {
+                let nowhere =
+                    if self.local.given.is_empty() { Lookup::NoSource } else { Lookup::NotHeld };
+                let line = routes
                     .iter()
                     .find_map(Route::line_to_disk)
-                    .or(routes.first().and_then(Route::last_line)),
-            ),
+                    .or(routes.first().and_then(Route::last_line));
+                (local.map_or(nowhere, Lookup::Found), line)
+            }
         };
         let name = names_and_digest(wanted).0.first();
         // What could not be read is not known to be absent or damaged.
@@ -181,9 +196,9 @@ impl Outside for Sources {
         let is_unread = lookup.image().is_some_and(|image| {
             image.findings().iter().any(|finding| finding.code().is_inconclusive())
         });
-        notes.repairs.extend(
-            name.filter(|_| is_unread && !needs_copy).map(|name| format!("{UNREAD} {name}")),
-        );
+        if is_unread && !needs_copy {
+            notes.repairs.extend(name.map(|name| format!("{UNREAD} {name}")));
+        }
         if let (Wanted::Digest(_, digest) | Wanted::Tag(_, digest), Some(image)) =
             (wanted, lookup.image().filter(|image| image.is_rooted()))
         {
@@ -204,17 +219,14 @@ impl Outside for Sources {
 
     fn announce(&self, wanted: &Wanted) {
         let (names, digest) = names_and_digest(wanted);
-        if let Some((remote, name)) = self
-            .remote
-            .as_ref()
-            .zip(names.first())
-            .filter(|_| self.serves_claims && self.local.images.is_empty())
+        if self.local.images.is_empty()
+            && let Some((remote, name)) = self.remote_for_claims().zip(names.first())
         {
             remote.announce(name, digest, &self.routes_of(wanted));
         }
     }
 
     fn waiting_context(&self) -> Option<&Context> {
-        self.network_context().filter(|_| self.serves_claims)
+        self.remote_for_claims().map(Remote::context)
     }
 }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use digestry_digest::Digest;
+use digestry_mirror::{Route, Routes};
 use digestry_oci::{Checked, Lookup, Reference, Request};
 use digestry_report::Finding;
 use digestry_source::Context;
 
-use super::routes::{Route, Routes};
-use crate::{Error, Options};
+use crate::{error::Error, options::Options};
 
 pub(crate) enum Remote {}
 

@@ -1,6 +1,6 @@
 //! Records digests: in a bundle.json, in a CASE's digests.yaml, or in a folder's list of sums.
 
-mod open;
+pub(crate) mod open;
 mod sums;
 
 use std::path::{Path, PathBuf};
@@ -11,12 +11,10 @@ use digestry_digest::Algorithm;
 use digestry_report::{Kind, Pinning};
 use digestry_source::Plan;
 
-pub(crate) use self::open::{Opened, open};
+use self::open::{Opened, open};
 use crate::{
-    Error, Options, checker,
-    outside::Files,
-    pipeline::{Origin, Run},
-    place::folder_of,
+    error::Error, options::Options, outside::files::Files, pipeline, run::Run, save::folder_of,
+    target::Origin,
 };
 
 /// What [`pin`] is to record.
@@ -70,7 +68,7 @@ impl Pinned {
 ///
 /// Images and dependencies come from the sources of the options, and a list of sums leaves out what they exclude.
 pub fn pin(target: impl AsRef<Path>, what: Pin, options: &Options) -> Result<Pinned, Error> {
-    let (target, run) = (target.as_ref(), Run::new(options, checker::ALL, false)?);
+    let (target, run) = (target.as_ref(), pipeline::prepare(options, false)?);
     let (purpose, update) = match what {
         Pin::Sums(algorithm) => {
             return sums::pin(target, algorithm, &run)

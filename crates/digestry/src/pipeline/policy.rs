@@ -1,47 +1,58 @@
-//! The sixth stage: puts the reports in order, and applies the user's severities, requirements and waivers.
+//! The last stage before the report: applies the user's severities, requirements and waivers.
 
-use digestry_report::{Kind, TargetReport};
+use digestry_render::Draft;
+use digestry_report::TargetReport;
 
-use super::{Extent, Run, Target};
-use crate::waiver::{self, Draft, Waiving};
+use crate::{
+    run::Run,
+    target::{Extent, Target},
+    waiver::{Waiving, binding::Files},
+};
 
 /// Gives the finished reports, and a draft of a waiver for each finding that still keeps one from passing.
 pub(super) fn apply(mut targets: Vec<Target>, run: &Run<'_>) -> (Vec<TargetReport>, Vec<Draft>) {
-    targets.sort_by_key(|target| target.report.kind() == Kind::Collection);
+    let options = run.options;
+    targets.sort_by_key(Target::is_collection);
     if let Some(Target { report, .. }) = targets.first_mut() {
         report.extend(run.sources.findings());
-        report.extend(run.trust.notes().iter().cloned());
+        report.extend(run.sources.local.unused());
+        report.extend(run.trust.notes.iter().cloned());
+        report.extend(options.configs.iter().filter_map(|config| config.warning()));
         report.extend(run.context().progress().may_go_on().err());
     }
     // A searched folder has an entry of its own only if there is something to say about it.
-    let has_content = |report: &TargetReport| {
-        !report.claims().is_empty()
-            || !report.findings().is_empty()
-            || !report.signatures().is_empty()
-            || report.described("file").next().is_some()
-    };
-    targets
-        .retain(|target| target.report.kind() != Kind::Collection || has_content(&target.report));
+    targets.retain(|target| !target.is_collection() || has_content(&target.report));
 
-    let is_denied = |code| run.options.policy.denies(code);
-    let mut waiving = Waiving::new(&run.options.waivers, run.options.drafts_waivers, &is_denied);
+    let mut waiving = Waiving::new(&options.waivers, options.drafts_waivers, &options.policy);
     let mut reports = Vec::new();
-    for Target { mut report, place, extent, .. } in targets {
-        run.options.policy.apply(&mut report);
-        let is_folder = extent == Extent::Folder || report.kind() == Kind::Collection;
-        let folder = || {
-            Some(if is_folder { place.id.clone() } else { place.folder().id })
-                .filter(|_| place.id.is_absolute())
+    for mut target in targets {
+        options.policy.apply(&mut target.report);
+        let own_folder = match target.extent {
+            _ if target.is_collection() => {
+                target.containers.first().map(|container| container.root.file)
+            }
+            Extent::Folder => Some(target.place.file),
+            _ => None,
         };
-        waiving.apply(&mut report, || waiver::Files {
-            folder: folder(),
-            is_own: is_folder,
-            disk: run.disk(),
-        });
-        reports.push(report);
+        let folder = own_folder.or(target.files_from).or(target.place.folder);
+        let files = Files {
+            folder,
+            is_own: own_folder.is_some(),
+            sources: &target.sources,
+            delivery: &run.delivery,
+        };
+        waiving.apply(&mut target.report, files);
+        reports.push(target.report);
     }
     let (mut remarks, drafts) = waiving.finish();
-    remarks.iter_mut().for_each(|report| run.options.policy.apply(report));
+    remarks.iter_mut().for_each(|report| options.policy.apply(report));
     reports.extend(remarks);
     (reports, drafts)
+}
+
+fn has_content(report: &TargetReport) -> bool {
+    !report.claims().is_empty()
+        || !report.findings().is_empty()
+        || !report.signatures().is_empty()
+        || report.described("file").next().is_some()
 }

@@ -5,24 +5,24 @@ use std::path::Path;
 use digestry_case::Key;
 use digestry_digest::Digest;
 use digestry_report::{Code, Finding};
-use digestry_source::{Context, read_document};
+use digestry_source::read_document;
 
 use super::Trust;
 
 const BEGIN: &str = "-----BEGIN ";
 
 impl Trust {
-    pub(super) fn add_key(&mut self, key: &Path, context: &Context) -> Result<(), Finding> {
+    pub(super) fn add_key(&mut self, key: &Path) -> Result<(), Finding> {
         if let Some(text) =
             key.to_str().filter(|text| text.to_ascii_lowercase().starts_with("sha256:"))
         {
             let fingerprint =
                 Digest::parse_relaxed(text).map_err(|error| Finding::bad_digest(text, &error))?;
             self.case_keys.push(Key::from_fingerprint(fingerprint.clone())?);
-            self.verifier.add_fingerprint(fingerprint);
+            self.keys.add_fingerprint(fingerprint);
             return Ok(());
         }
-        let bytes = read_document(key, context)?;
+        let bytes = read_document(key, &self.context)?;
         let text = digestry_canonical::decode_text("", &bytes).unwrap_or_default();
         if is_private(&bytes, &text) {
             return Err(Finding::new(
@@ -30,7 +30,7 @@ impl Trust {
                 "this is a private key. Keep it secret, and give its public half, which is all that digestry needs",
             ));
         } else if !text.contains(BEGIN) {
-            return self.verifier.add_other(&bytes);
+            return self.keys.add_other(&bytes);
         }
         let mut certificates = 0;
         for block in
@@ -39,11 +39,11 @@ impl Trust {
             let label = block.lines().next().unwrap_or_default();
             certificates += usize::from(label.contains("CERTIFICATE"));
             if label.contains("PGP") {
-                self.verifier.add_other(block.as_bytes())?;
+                self.keys.add_other(block.as_bytes())?;
             } else if !label.contains("PARAMETERS")
                 && (certificates < 2 || !label.contains("CERTIFICATE"))
             {
-                self.case_keys.push(Key::from_pem(self.verifier.add_pem(&block)?.as_bytes())?);
+                self.case_keys.push(Key::from_pem(self.keys.add_pem(&block)?.as_bytes())?);
             }
         }
         if certificates > 1 {

@@ -1,58 +1,56 @@
-//! The keys that the user gave, and what comes of a signature under them.
+//! Verifies signatures under the keys that the user gave. What follows from them is the solver's to decide.
 
-mod images;
+pub(crate) mod images;
 mod keys;
-mod seal;
-#[cfg(feature = "signatures")]
-mod verifier;
-#[cfg(not(feature = "signatures"))]
-#[path = "no_verifier.rs"]
-mod verifier;
+pub(crate) mod lookaside;
+pub(crate) mod seal;
 
-use std::path::Path;
+use std::io::{self, Read};
 
 use digestry_case::Key;
-use digestry_report::{Claim, ClaimKind, Code, Finding};
-use digestry_source::{Context, Disk};
+use digestry_digest::{Algorithm, Digest};
+use digestry_report::{Claim, ClaimKind, Finding};
+use digestry_signature::{Content, Keyring, Verifier};
+use digestry_source::{Context, Delivery, FileId, Plan};
 
-use self::verifier::Verifier;
-pub(crate) use self::{
-    images::Lookaside,
-    seal::{Seal, Sealing},
-};
-use crate::{Error, Options, place::file_name};
+use self::{lookaside::Lookaside, seal::Sealing};
+use crate::{error::Error, options::Options};
 
 /// A signature that is a file of its own.
 pub(crate) struct Detached<'a> {
     pub(crate) name: String,
-    /// The scheme whose shape it has.
-    pub(crate) scheme: Option<&'static str>,
     pub(crate) bytes: Result<&'a [u8], &'a Finding>,
 }
 
 pub(crate) struct Trust {
     pub(crate) case_keys: Vec<Key>,
-    verifier: Verifier,
+    keys: Keyring,
     is_asked: bool,
-    notes: Vec<Finding>,
+    /// What the user should know about the key files.
+    pub(crate) notes: Vec<Finding>,
     lookaside: Option<Lookaside>,
+    context: Context,
+    /// The start of the run, in seconds since 1970.
+    now: i64,
 }
 
 impl Trust {
     pub(crate) fn new(options: &Options, context: &Context) -> Result<Self, Error> {
-        let lookaside =
-            options.lookaside.as_deref().map(|base| Lookaside::new(base, context)).transpose()?;
         let mut trust = Self {
             case_keys: Vec::new(),
-            verifier: Verifier::new(context),
-            is_asked: !options.keys.is_empty(),
+            keys: Keyring::default(),
+            is_asked: options.demands_signer(),
             notes: Vec::new(),
-            lookaside,
+            lookaside: options
+                .lookaside
+                .as_deref()
+                .map(|base| Lookaside::new(base, context))
+                .transpose()?,
+            context: context.clone(),
+            now: chrono::Utc::now().timestamp(),
         };
         for key in &options.keys {
-            trust
-                .add_key(key, context)
-                .map_err(|finding| Error::in_file("--key", key, &finding))?;
+            trust.add_key(key).map_err(|finding| Error::in_file("--key", key, &finding))?;
         }
         match &options.signature {
             Some(_) if !trust.is_asked => Err(Error::new(
@@ -70,37 +68,35 @@ impl Trust {
         self.is_asked
     }
 
-    /// What the user should know about the key files.
-    pub(crate) fn notes(&self) -> &[Finding] {
-        &self.notes
+    pub(crate) fn verifier(&self) -> Verifier<'_> {
+        Verifier { keys: &self.keys, limits: self.context.limits(), now: self.now }
     }
 
     pub(crate) fn seal_file(
         &self,
-        file: &Path,
+        name: &str,
+        content: &dyn Content,
         signatures: &[Detached<'_>],
-        disk: &Disk,
     ) -> Sealing {
         let mut sealing = Sealing::default();
-        for found in signatures {
-            match found.bytes {
-                Ok(bytes) => sealing.add(
-                    &found.name,
-                    self.verifier.file(bytes, found.scheme, &file_name(file), file, disk),
-                ),
-                Err(why) => sealing.refuse(&found.name, why.clone()),
+        for signature in signatures {
+            match signature.bytes {
+                Ok(bytes) => {
+                    sealing.add(&signature.name, self.verifier().file(bytes, name, content))
+                }
+                Err(why) => sealing.refuse(&signature.name, why.clone()),
             }
         }
         self.finish(sealing)
     }
 
-    pub(crate) fn seal_clear_signed(&self, name: &str, bytes: &[u8]) -> Sealing {
+    pub(crate) fn seal_clear_signed(&self, name: &str, text: &str) -> Sealing {
         let mut sealing = Sealing::default();
-        let text = digestry_canonical::decode_text(name, bytes)
-            .unwrap_or_else(|_| String::from_utf8_lossy(bytes));
-        sealing.add(name, self.verifier.clear_signed(&text));
+        sealing.add(name, self.verifier().clear_signed(text));
         let mut sealing = self.finish(sealing);
-        sealing.unchecked = (!self.is_asked).then(|| Claim::new(ClaimKind::Signature, name));
+        if !self.is_asked {
+            sealing.unchecked = Some(Claim::new(ClaimKind::Signature, name));
+        }
         sealing
     }
 
@@ -110,9 +106,20 @@ impl Trust {
     }
 }
 
-pub(crate) fn unsigned(what: &str) -> Finding {
-    Finding::new(
-        Code::SignatureMissing,
-        format!("{what} is not signed, and nothing signed vouches for it"),
-    )
+/// A file of the delivery, of which every reading in the run must meet the same bytes.
+pub(crate) struct InDelivery<'a>(pub(crate) FileId, pub(crate) &'a Delivery);
+
+impl Content for InDelivery<'_> {
+    fn digest(&self, algorithm: Algorithm) -> Result<Digest, Finding> {
+        let scan = self.1.scan(self.0, &Plan::default().with(algorithm))?;
+        scan.raw().digest(algorithm).cloned().ok_or_else(Finding::changed)
+    }
+
+    fn size(&self) -> Result<u64, Finding> {
+        Ok(self.1.scan(self.0, &Plan::default())?.raw().size())
+    }
+
+    fn stream(&self, read: &mut dyn FnMut(&mut dyn Read) -> io::Result<()>) -> Result<(), Finding> {
+        self.1.stream(self.0, read)
+    }
 }

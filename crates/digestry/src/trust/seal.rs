@@ -1,6 +1,9 @@
 //! What the signatures of one piece of content come to.
 
+use digestry_proof::{Fact, Node};
 use digestry_report::{Claim, ClaimKind, Code, Finding, Signature, TargetReport};
+use digestry_signature::Judged;
+use digestry_source::FileId;
 
 /// Whether one of the given keys signed something.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -9,10 +12,37 @@ pub(crate) enum Seal {
     Absent,
     /// There is no such signature. This is reported only if nothing else vouches for the content.
     Refused(Box<(Claim, Finding)>),
-    Signed,
+    /// With the form of the signature and its key.
+    Signed(String),
 }
 
 impl Seal {
+    pub(crate) fn is_signed(&self) -> bool {
+        matches!(self, Self::Signed(_))
+    }
+
+    /// Whether signatures were looked for, and there is none at all.
+    pub(crate) fn is_plainly_unsigned(&self) -> bool {
+        matches!(self, Self::Refused(refusal) if refusal.1.code() == Code::SignatureMissing)
+    }
+
+    pub(crate) fn refusal(&self) -> Option<(Claim, Finding)> {
+        if let Self::Refused(refusal) = self { Some(*refusal.clone()) } else { None }
+    }
+
+    /// The fact that a good signature of this node gives. No other code states that something is signed.
+    pub(crate) fn fact(&self, node: &Node<FileId>) -> Option<Fact<FileId>> {
+        let Self::Signed(signer) = self else { return None };
+        Some(Fact::Signed { signer: signer.clone(), node: node.clone() })
+    }
+
+    /// Replaces the help of a refusal.
+    pub(crate) fn advise(&mut self, help: &'static str) {
+        if let Self::Refused(refusal) = self {
+            refusal.1 = refusal.1.clone().with_help(help);
+        }
+    }
+
     /// One good signature is enough. Of several refusals, the one that says most about the given keys is kept.
     pub(crate) fn merge(&mut self, other: Self) {
         use Code::{
@@ -32,7 +62,7 @@ impl Seal {
                 // What could not be checked may be the good signature.
                 _ => 6,
             },
-            Self::Signed => 9,
+            Self::Signed(_) => 9,
         };
         if rank(&other) > rank(self) {
             *self = other;
@@ -40,13 +70,7 @@ impl Seal {
     }
 }
 
-/// One signature, and whether it counts.
-pub(super) struct Verified {
-    pub(super) signature: Signature,
-    pub(super) outcome: Result<(), Finding>,
-    pub(super) note: Option<Finding>,
-}
-
+/// The signatures that were seen on one piece of content, before they go into a report.
 #[derive(Clone, Default)]
 pub(crate) struct Sealing {
     pub(super) seen: Vec<Signature>,
@@ -58,35 +82,33 @@ pub(crate) struct Sealing {
 
 impl Sealing {
     /// `source` is the file that holds the signatures, or the image that they are attached to.
-    pub(super) fn add(&mut self, source: &str, signatures: Vec<Verified>) {
-        for Verified { signature, outcome, note } in signatures {
+    pub(super) fn add(&mut self, source: &str, signatures: Vec<Judged>) {
+        for Judged { seen, outcome } in signatures {
+            let signer = format!(
+                "{} signature by {}",
+                seen.scheme,
+                seen.key.as_deref().unwrap_or("a given key")
+            );
+            self.seen.push(
+                Signature::new(seen.scheme)
+                    .by(seen.key, outcome.is_ok())
+                    .naming(seen.signed_name)
+                    .found_in(source),
+            );
             match outcome {
-                Ok(()) if self.seal != Seal::Signed => {
-                    let reason = format!(
-                        "{} signature by {}",
-                        signature.scheme(),
-                        signature.key().unwrap_or("a given key")
-                    );
-                    (self.seal, self.accepted) = (
-                        Seal::Signed,
-                        Some(Claim::new(ClaimKind::Signature, source).because(reason)),
-                    );
-                    self.remarks.extend(note.map(|note| note.about(source)));
+                Ok(()) if self.seal.is_signed() => {}
+                Ok(()) => {
+                    self.accepted = Some(Claim::new(ClaimKind::Signature, source).because(&signer));
+                    self.seal = Seal::Signed(signer);
+                    self.remarks.extend(seen.note.map(|note| note.about(source)));
                 }
-                Ok(()) => {}
                 Err(why) => self.refuse(source, why),
             }
-            self.seen.push(signature.found_in(source));
         }
     }
 
     pub(super) fn refuse(&mut self, source: &str, why: Finding) {
         self.seal.merge(Seal::Refused((Claim::new(ClaimKind::Signature, source), why).into()));
-    }
-
-    /// The signatures that were found in the file of this name.
-    pub(crate) fn seen_in<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Signature> {
-        self.seen.iter().filter(move |signature| signature.source() == Some(name))
     }
 
     pub(super) fn only_seen(self) -> Self {
@@ -95,10 +117,23 @@ impl Sealing {
 
     /// Records all but a refusal, which waits until it is known whether something else vouches for the content.
     pub(crate) fn into_report(self, report: &mut TargetReport) -> Seal {
-        self.seen.into_iter().for_each(|signature| report.add_signature(signature));
-        self.accepted.map(|claim| report.accept(claim));
-        self.unchecked.map(|claim| report.leave_unchecked(claim, "signature: use --key"));
+        for signature in self.seen {
+            report.add_signature(signature);
+        }
+        if let Some(claim) = self.accepted {
+            report.accept(claim);
+        }
+        if let Some(claim) = self.unchecked {
+            report.leave_unchecked(claim, "signature: use --key");
+        }
         report.extend(self.remarks);
         self.seal
     }
+}
+
+pub(crate) fn unsigned(what: &str) -> Finding {
+    Finding::new(
+        Code::SignatureMissing,
+        format!("{what} is not signed, and nothing signed vouches for it"),
+    )
 }

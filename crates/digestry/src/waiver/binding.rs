@@ -1,17 +1,14 @@
 //! What a waiver must name so that it ends when a byte changes. A root digest stays the same when a blob
 //! rots, and a CASE's when its mirror does, so a fault outside the target's own file needs the digest found there too.
 
-use std::{
-    cell::OnceCell,
-    collections::{HashMap, HashSet},
-    path::{Path, PathBuf},
-};
+use std::{cell::OnceCell, collections::HashMap, path::Path};
 
 use digestry_digest::Algorithm;
-use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, TargetReport};
-use digestry_source::{Disk, Reach, clean_path};
+use digestry_render::Draft;
+use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, TargetReport, Unmet};
+use digestry_source::{Delivery, FileId, Plan, Reach, clean_path};
 
-use super::Draft;
+use crate::place::Place;
 
 pub(super) const ABSENT: &str = "absent";
 
@@ -22,10 +19,12 @@ pub(super) fn can_be_waived(code: Code) -> bool {
 /// The files that a target's findings may be about.
 pub(crate) struct Files<'a> {
     /// The target's folder, or the one that it lies in.
-    pub(crate) folder: Option<PathBuf>,
+    pub(crate) folder: Option<FileId>,
     /// Whether that folder is the target itself.
     pub(crate) is_own: bool,
-    pub(crate) disk: &'a Disk,
+    /// The files that its dependencies were looked for in.
+    pub(crate) sources: &'a [Place],
+    pub(crate) delivery: &'a Delivery,
 }
 
 /// One finding, or one item of an unmet requirement, as a waiver names it.
@@ -40,13 +39,15 @@ pub(super) struct Binding {
     /// Whether these values change with every byte that the finding depends on.
     pub(super) is_bound: bool,
     pub(super) is_denied: bool,
+    /// Whether drafts that people have stored give `absent` for this item, although it is a file.
+    pub(super) was_drafted_as_absent: bool,
 }
 
 pub(super) struct Binder<'a> {
     report: &'a TargetReport,
     files: Files<'a>,
     claims: HashMap<&'a str, &'a Claim>,
-    uncovered: HashSet<&'a str>,
+
     folder_digest: OnceCell<Option<String>>,
 }
 
@@ -54,17 +55,11 @@ impl<'a> Binder<'a> {
     pub(super) fn new(report: &'a TargetReport, files: Files<'a>) -> Self {
         let mut claims: Vec<_> = report.claims().iter().collect();
         claims.sort_by_key(|claim| claim.status());
-        let not_vouched = report
-            .findings()
-            .iter()
-            .filter(|finding| finding.code() == Code::NotVouched)
-            .flat_map(Finding::items);
         Self {
             report,
             files,
             folder_digest: OnceCell::new(),
             claims: claims.into_iter().map(|claim| (claim.subject(), claim)).collect(),
-            uncovered: report.uncovered().iter().chain(not_vouched).map(String::as_str).collect(),
         }
     }
 
@@ -72,20 +67,6 @@ impl<'a> Binder<'a> {
         let anchor = [DigestKind::File, DigestKind::Root, DigestKind::DigestsYaml]
             .into_iter()
             .find_map(|kind| self.report.digest(kind));
-        if self.leaves_files_unread(finding) {
-            let folder = self.folder_digest.get_or_init(|| self.digest_of_folder());
-            let (target, subject) =
-                (folder.clone().unwrap_or_default(), finding.subject().map(str::to_owned));
-            return vec![Binding {
-                target,
-                subject,
-                actual: None,
-                needs_subject: false,
-                is_outside: false,
-                is_bound: folder.is_some(),
-                is_denied,
-            }];
-        }
         let binding = |subject: Option<&str>, is_outside: bool, actual: Option<String>| Binding {
             target: anchor.map_or(self.report.target().to_owned(), ToString::to_string),
             needs_subject: subject.is_some()
@@ -95,45 +76,61 @@ impl<'a> Binder<'a> {
             actual,
             is_outside,
             is_denied,
+            was_drafted_as_absent: false,
         };
+        if self.leaves_files_unread(finding) {
+            let folder = self.folder_digest.get_or_init(|| self.digest_of_folder());
+            return vec![Binding {
+                target: folder.clone().unwrap_or_default(),
+                is_bound: folder.is_some(),
+                ..binding(finding.subject(), false, None)
+            }];
+        }
         if finding.code() != Code::RequirementUnmet {
             let is_outside = self.is_outside(finding);
-            let found = finding.actual().and_then(|actual| actual.digest()).map(str::to_owned);
+            let found = finding
+                .actual()
+                .and_then(|actual| actual.digest())
+                .filter(|found| found.contains(':'));
             return vec![binding(
                 finding.subject(),
                 is_outside,
-                if is_outside {
-                    self.actual(finding)
-                } else {
-                    found.filter(|found| found.contains(':'))
-                },
+                if is_outside { self.actual(finding) } else { found.map(str::to_owned) },
             )];
         }
-        let item = |item: &String| {
-            // An item is a name, and then in brackets why it is unproven.
-            let mut names = item.match_indices(" (").filter_map(|(end, _)| item.get(..end));
-            let name =
-                names.find(|name| self.uncovered.contains(name) || self.claims.contains_key(name));
-            let claim = name
-                .and_then(|name| self.claims.get(name))
-                .filter(|claim| claim.kind() != ClaimKind::File);
-            match (name, claim) {
-                (_, Some(claim)) => {
-                    binding(name, true, Some(self.digest_of_source(claim).unwrap_or(ABSENT.into())))
-                }
-                (Some(name), None) if !self.has_own_file() => {
-                    binding(Some(name), true, self.digest_of_file(name))
-                }
-                (Some(name), None) => binding(Some(name), false, None),
-                (None, _) => {
-                    match item.split_once(": ").and_then(|(name, _)| self.claims.get(name)) {
-                        Some(claim) => binding(Some(item), true, self.digest_of_source(claim)),
-                        None => binding(Some(item), !self.has_own_file(), None),
-                    }
-                }
+
+        let of_file = |name: &str| {
+            let has_other_claim =
+                self.claims.get(name).is_some_and(|claim| claim.kind() != ClaimKind::File);
+            let is_outside = has_other_claim || !self.has_own_file();
+            let actual = if is_outside { self.digest_of_file(name) } else { None };
+            Binding {
+                was_drafted_as_absent: has_other_claim,
+                ..binding(Some(name), is_outside, actual)
             }
         };
-        finding.items().iter().map(item).collect()
+        let of_gap = |(gap, item): (&Unmet, &String)| match gap {
+            Unmet::Uncovered(name) | Unmet::NotVouched(name) => of_file(name),
+            Unmet::Claim(index) => match self.report.claims().get(*index) {
+                Some(claim) if claim.kind() == ClaimKind::File => of_file(claim.subject()),
+                Some(claim) => binding(
+                    Some(claim.subject()),
+                    true,
+                    Some(self.digest_of_source(claim).unwrap_or(ABSENT.into())),
+                ),
+                None => binding(Some(item), true, None),
+            },
+            Unmet::Finding(index) => match self
+                .report
+                .findings()
+                .get(*index)
+                .and_then(|cause| self.claims.get(cause.subject()?))
+            {
+                Some(claim) => binding(Some(item), true, self.digest_of_source(claim)),
+                None => binding(Some(item), !self.has_own_file(), None),
+            },
+        };
+        finding.unmet().iter().zip(finding.items()).map(of_gap).collect()
     }
 
     /// Whether a fault in the documents of an unpacked CASE or bundle may have kept its other files from being checked.
@@ -162,7 +159,7 @@ impl<'a> Binder<'a> {
 
     /// A digest over the name and the digest of each file in the target's folder.
     fn digest_of_folder(&self) -> Option<String> {
-        let tree = self.files.disk.tree(self.files.folder.as_ref()?, Reach::Inside).ok()?;
+        let tree = self.files.delivery.tree(self.files.folder?, Reach::Inside).ok()?;
         let files = tree
             .entries()
             .filter(|(name, _)| *name != ".git")
@@ -175,14 +172,12 @@ impl<'a> Binder<'a> {
         self.report.digest(DigestKind::File).is_some() && self.report.kind() != Kind::Sums
     }
 
-    /// The claim that a finding is about, or that on the image which it is about a part of.
-    fn claims_above<'s>(
-        &'s self,
-        subject: &'s str,
-    ) -> impl Iterator<Item = &'a Claim> + use<'a, 's> {
-        let names =
-            subject.match_indices(" > ").filter_map(|(end, _)| subject.get(..end)).chain([subject]);
-        names.filter_map(|name| self.claims.get(name).copied())
+    /// The claim on the image that a finding is about a part of, and then the claim that it is about.
+    fn claims_of(&self, finding: &Finding) -> impl Iterator<Item = &'a Claim> + use<'a> {
+        [finding.whole(), finding.subject()]
+            .map(|subject| self.claims.get(subject?).copied())
+            .into_iter()
+            .flatten()
     }
 
     fn is_outside(&self, finding: &Finding) -> bool {
@@ -206,10 +201,7 @@ impl<'a> Binder<'a> {
                 finding.subject().is_some_and(|subject| subject != "--key")
             }
             Code::DependencyMissing | Code::DependencyUnsound | Code::ListingMismatch => true,
-            _ => {
-                !self.has_own_file()
-                    || self.claims_above(finding.subject().unwrap_or_default()).any(is_elsewhere)
-            }
+            _ => !self.has_own_file() || self.claims_of(finding).any(is_elsewhere),
         }
     }
 
@@ -233,60 +225,54 @@ impl<'a> Binder<'a> {
             }
             _ => found()
                 .or_else(|| self.digest_of_source(claim?))
-                .or_else(|| {
-                    claim
-                        .filter(|claim| claim.kind() == ClaimKind::File)
-                        .and_then(|_| self.digest_of_file(subject))
-                })
-                .or_else(|| self.digest_of_file(finding.location()?.file()))
-                .or_else(|| self.digest_of_file(subject))
-                // A fault in the shape of an image lies in content that has its recorded digest.
-                .or_else(|| {
-                    Some(
-                        self.claims_above(subject)
-                            .filter(|_| subject.contains(" > "))
-                            .find_map(|claim| claim.expected()?.digest())?
-                            .to_owned(),
-                    )
-                }),
+                .or_else(|| self.digest_of_place(finding)),
         }
+    }
+
+    /// The digest of the file or image in which a fault stands.
+    fn digest_of_place(&self, finding: &Finding) -> Option<String> {
+        let subject = finding.subject().unwrap_or_default();
+        let document = finding.location().map(|place| place.file());
+        let is_file = self.claims.get(subject).is_some_and(|claim| claim.kind() == ClaimKind::File);
+        let names = if is_file { [Some(subject), document] } else { [document, Some(subject)] };
+        if let Some(digest) = names.into_iter().flatten().find_map(|name| self.digest_of_file(name))
+        {
+            return Some(digest);
+        }
+        // A fault in the shape of an image lies in content that has its recorded digest.
+        finding.whole()?;
+        self.claims_of(finding).find_map(|claim| claim.expected()?.digest()).map(str::to_owned)
     }
 
     fn digest_of_source(&self, claim: &Claim) -> Option<String> {
-        self.digest(
-            &std::fs::canonicalize(
-                claim.source().filter(|_| claim.kind() == ClaimKind::Dependency)?,
-            )
-            .ok()?,
-        )
+        let source = claim.source()?;
+        self.digest(self.files.sources.iter().find(|place| place.label() == source)?.file)
     }
 
     fn digest_of_file(&self, name: &str) -> Option<String> {
+        let kind = self.claims.get(name).map(|claim| claim.kind());
         let is_beside = self.files.is_own
             || self.report.kind() == Kind::Sums
-            || self.claims.get(name).is_some_and(|claim| claim.kind() != ClaimKind::File);
-        match self.files.disk.resolve(
-            self.files.folder.as_ref().filter(|_| is_beside)?,
+            || kind.is_some_and(|kind| kind != ClaimKind::File);
+        if !is_beside {
+            return None;
+        }
+        match self.files.delivery.resolve(
+            self.files.folder?,
             Path::new(&clean_path(name).ok()?),
             Reach::Inside,
         ) {
-            Ok(found) => self.digest(&found.file),
-            Err(why) => (why.code() == Code::ContentMissing
-                && self.claims.get(name).is_some_and(|claim| claim.kind() == ClaimKind::File))
-            .then(|| ABSENT.into()),
+            Ok(found) => self.digest(found.file),
+            Err(why) if why.code() == Code::ContentMissing && kind == Some(ClaimKind::File) => {
+                Some(ABSENT.into())
+            }
+            Err(_) => None,
         }
     }
 
-    fn digest(&self, file: &Path) -> Option<String> {
-        Some(
-            self.files
-                .disk
-                .scan(file, &Default::default())
-                .ok()?
-                .raw()
-                .digest(Algorithm::Sha256)?
-                .to_string(),
-        )
+    fn digest(&self, file: FileId) -> Option<String> {
+        let scan = self.files.delivery.scan(file, &Plan::default()).ok()?;
+        Some(scan.raw().digest(Algorithm::Sha256)?.to_string())
     }
 }
 
@@ -295,16 +281,16 @@ impl Binding {
         let is_plain_warning = finding.code().can_be_allowed()
             && finding.code().severity() != digestry_report::Severity::Error
             && !self.is_denied;
-        let fields = [
-            ("code", Some(finding.code().to_string())),
-            ("target", Some(self.target.clone())),
-            ("subject", self.subject.clone()),
-            ("actual", self.actual.clone().filter(|_| self.is_outside)),
-        ];
-        let fields = fields
-            .into_iter()
-            .filter(|_| self.is_bound || is_plain_warning)
-            .filter_map(|(key, value)| Some((key, value?)));
-        Draft { comment: format!("{}: {finding}", report.target()), fields: fields.collect() }
+        let mut draft =
+            Draft { comment: format!("{}: {finding}", report.target()), fields: Vec::new() };
+        if self.is_bound || is_plain_warning {
+            draft.fields =
+                vec![("code", finding.code().to_string()), ("target", self.target.clone())];
+            draft.fields.extend(self.subject.clone().map(|subject| ("subject", subject)));
+            if self.is_outside {
+                draft.fields.extend(self.actual.clone().map(|actual| ("actual", actual)));
+            }
+        }
+        draft
     }
 }

@@ -53,7 +53,9 @@ fn an_archive_that_cannot_be_read_is_never_passed_over() {
         ("page.tgz", b"<html>Not found</html>", "inconclusive"),
         ("empty.tgz", b"", "inconclusive"),
         ("cut.tar.xz", b"\xfd7zXZ\0", "fail"),
-        ("zip.tgz", b"PK\x03\x04", "inconclusive"),
+        ("cut.zip", b"PK\x03\x04", "fail"),
+        ("page.zip", b"<html>Not found</html>", "fail"),
+        ("other.tgz", b"7z\xbc\xaf\x27\x1c", "inconclusive"),
     ] {
         let checked =
             check(Files::one("d/sound.tgz", &sound).with(&format!("d/{name}"), content), "d")

@@ -34,7 +34,7 @@ fn the_sound_examples_pass_strictly() {
     let checked = Sandbox::new(&testdata())
         .check("sound --strict --allow key-unknown --with sound --require all --exclude *.pem --exclude *.in")
         .passes();
-    assert_eq!(checked.0["targets"].as_array().unwrap().len(), 15);
+    assert_eq!(checked.0["targets"].as_array().unwrap().len(), 18);
 }
 
 /// A `console` block is a transcript: after each `$ command` stands what it prints, with `…` for

@@ -4,7 +4,7 @@ use digestry::Limit;
 use digestry_testkit::{
     Files, bundle, case, gzip,
     image::{self, GZIP, Layout, Sample},
-    zstd,
+    zip, zstd,
 };
 use serde_json::json;
 
@@ -39,6 +39,7 @@ fn each_limit_stops_a_sound_target_when_it_is_low_enough() {
     );
     let long_name = case::sound().with(&"n".repeat(3000), "").tgz();
     let big_window = zstd(case::sound().with("large", vec![7; 4 << 20]).tar());
+    let nested = Files::one("inner.tgz", &case).zip();
     for limit in Limit::ALL {
         let (target, flags) = match limit {
             Limit::DocumentBytes | Limit::Nesting | Limit::JsonNodes | Limit::SchemaSteps => {
@@ -49,6 +50,7 @@ fn each_limit_stops_a_sound_target_when_it_is_low_enough() {
             Limit::IndexDepth | Limit::GraphNodes => (&image, ""),
             Limit::ExpansionBytes => (&image, "--limit expansion-ratio=1"),
             Limit::ZstdWindow => (&big_window, ""),
+            Limit::ArchiveDepth => (&nested, ""),
             // The first decides only with `expansion-bytes`, below. The second takes a registry, and is tested with schema 1.
             Limit::ExpansionRatio | Limit::UnsizedBytes => continue,
             // These are tested with signatures, with a whole registry, and below.
@@ -218,4 +220,45 @@ fn documents_that_are_each_just_under_the_limits_are_not_parsed_at_once() {
     );
     let cap = if cfg!(target_os = "linux") { "ulimit -v 524288;" } else { "" };
     sandbox.shell(&format!("{cap} digestry check . --format json --jobs 4")).report().passes();
+}
+
+#[test]
+fn the_limits_on_expansion_and_entries_count_across_all_levels() {
+    let release = |n: usize| {
+        Files::one("zeros", vec![0; 600 << 10]).with("number", n.to_string()).with_sums().zip()
+    };
+    let outer =
+        (0..4).fold(Files::default(), |files, n| files.with(&format!("{n}.zip"), release(n)));
+    for packed in [outer.zip(), outer.tgz()] {
+        check_file("input", &packed, "").passes();
+        stopped(
+            check_file("input", &packed, "--limit expansion-bytes=1MiB --limit expansion-ratio=1"),
+            "expansion-bytes",
+        );
+        stopped(check_file("input", &packed, "--limit entries=10"), "entries");
+    }
+}
+
+#[test]
+fn nested_zips_that_multiply_are_refused_within_the_cap_on_memory() {
+    let sixteen_of = |inner: Vec<u8>| {
+        let member = zip::Member::deflated("", inner);
+        zip::of(&Vec::from_iter(
+            (0..16).map(|n| format!("{n}.zip").into_bytes()).map(|name| zip::Member {
+                local_name: name.clone(),
+                name,
+                ..member.clone()
+            }),
+        ))
+    };
+    let bomb =
+        (0..8).fold(Files::one("app", "app").with_sums().zip(), |inner, _| sixteen_of(inner));
+    stopped(check_capped(bomb), "archive-depth");
+}
+
+#[test]
+fn a_member_that_inflates_past_its_size_is_not_read_on() {
+    let lying =
+        zip::Member { size: 10, ..zip::Member::deflated("SHA256SUMS", vec![b' '; 64 << 20]) };
+    check_capped(zip::of(&[lying])).is("fail").finding("archive-corrupt");
 }

@@ -21,7 +21,7 @@ fn release() -> Files {
     Files::one("app", "app")
         .with("docs/a b.txt", "docs")
         .with("SHA256SUMS", lines)
-        .with("SHA256SUMS.sig", [7; 256])
+        .with("SHA256SUMS.sig", digestry_testkit::signer::IMPOSTOR.raw("any text"))
 }
 
 #[test]
@@ -97,9 +97,11 @@ fn other_archives_are_plain_files_and_folders_among_them_are_targets() {
     let listed = |files: Files| Sandbox::new(&files.with_sums());
     let sources = Files::one("app/bundle.json", r#"{"entry":"main.js"}"#).tgz();
     for target in [".", "SHA256SUMS"] {
-        listed(Files::one("app.zip", b"PK\x03\x04").with("sources.tar.gz", &sources))
-            .check(&format!("{target} --strict --require all"))
-            .passes();
+        listed(
+            Files::one("app.zip", Files::one("app", "app").zip()).with("sources.tar.gz", &sources),
+        )
+        .check(&format!("{target} --strict --require all"))
+        .passes();
         listed(case::sound().flip(SCRIPT).below("cases/hello"))
             .check(target)
             .fails(&["digest-mismatch: inventory/hello/files/install.sh"]);

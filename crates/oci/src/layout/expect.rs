@@ -1,12 +1,15 @@
 //! Whether the digest that the user expects covers a whole layout.
 
-use std::collections::HashSet;
-
 use digestry_digest::{Algorithm, Digest};
-use digestry_report::{Code, Finding, Status, TargetReport, count};
+use digestry_report::{Code, Finding, Status, TargetReport};
 
-use super::{read_json, saved::Saved, store::Blobs};
-use crate::{Graph, Image, Role, Standing, Store, attached::is_own_tag};
+use super::{saved::Saved, store::Blobs};
+use crate::{
+    Graph, Image, Role, Store,
+    attached::{most_personal, parts_below},
+    fields::read_json,
+    others::{Other, refuse_others},
+};
 
 pub(super) fn check(
     expected: &Digest,
@@ -69,67 +72,32 @@ pub(super) fn check(
                 ),
             );
         }
-        let other = |(name, root): (String, _)| Other {
-            tag: (name != Digest::to_string(root)).then(|| name.clone()),
-            name,
-            root,
-            graph,
+        let tag_of = |name: &String| match graph.roots() {
+            [] => Some(name.clone()),
+            roots => {
+                let named_so = roots.iter().filter(|root| root.name() == Some(name));
+                most_personal(named_so.flat_map(|root| root.names())).map(str::to_owned)
+            }
         };
-        let others = roots.into_iter().map(other).collect();
+        let mut others: Vec<_> = roots
+            .into_iter()
+            .map(|(name, root)| Other { tag: tag_of(&name), name, root, graph })
+            .collect();
+        if !graph.roots().is_empty() {
+            // `docker load` takes what manifest.json lists, and the config of an attachment is anyone's to write.
+            let covered = parts_below(chosen, blobs, tree.context().limits());
+            for image in &saved.images {
+                let Ok(id) = &image.id else { continue };
+                if !covered.iter().any(|part| part.is_config() && part.digest == *id) {
+                    others.push(Other {
+                        name: image.name.clone(),
+                        tag: Some(image.name.clone()),
+                        root: id,
+                        graph,
+                    });
+                }
+            }
+        }
         refuse_others(graph.below(chosen), others, report);
-    }
-}
-
-/// Something that is listed beside the expected image.
-pub(crate) struct Other<'a> {
-    pub(crate) name: String,
-    pub(crate) tag: Option<String>,
-    pub(crate) root: &'a Digest,
-    pub(crate) graph: &'a Graph,
-}
-
-/// Fails each root that is neither covered nor attached to something covered. A signature of an SBOM is attached too.
-pub(crate) fn refuse_others<'a>(
-    mut reached: HashSet<&'a Digest>,
-    mut others: Vec<Other<'a>>,
-    report: &mut TargetReport,
-) {
-    const MOST_LEVELS: usize = 8;
-    others.retain(|other| !reached.contains(other.root));
-    let mut attached = Vec::new();
-    for _ in 0..MOST_LEVELS {
-        let is_attached = |other: &mut Other<'a>| {
-            let is_about_reached = other
-                .graph
-                .subjects(other.root)
-                .map(|subjects| subjects.iter().all(|subject| reached.contains(subject)));
-            let standing = other.graph.standing(other.root, other.tag.as_deref());
-            !is_own_tag(other.tag.as_deref())
-                && standing != Standing::Image
-                && is_about_reached.unwrap_or(standing == Standing::Signatures)
-        };
-        let found: Vec<_> = others.extract_if(.., is_attached).collect();
-        reached.extend(found.iter().flat_map(|other| other.graph.below(other.root)));
-        attached.extend(found.into_iter().map(|other| other.name));
-    }
-    if !attached.is_empty() {
-        report.add(
-            Finding::new(
-                Code::AttachedArtifact,
-                format!(
-                    "--expect does not cover {} attached to the image",
-                    count(attached.len(), "artifact")
-                ),
-            )
-            .listing(attached),
-        );
-    }
-    for other in others {
-        let finding =
-            Finding::new(Code::ExpectMismatch, "--expect does not cover this other image")
-                .about(other.name);
-        report.add(finding.with_help(
-            "Copy the expected image into a layout of its own, or expect the archive's digest.",
-        ));
     }
 }

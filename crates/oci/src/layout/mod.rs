@@ -1,26 +1,28 @@
 //! Checks a folder or archive that holds an OCI layout, a `docker save` listing, or both.
 
-pub(crate) mod expect;
+mod expect;
+mod index;
+mod parts;
 pub(crate) mod saved;
 pub(crate) mod saved_check;
 pub(crate) mod store;
 #[cfg(test)]
 mod tests;
-mod unreferenced;
+pub(crate) mod unreferenced;
 mod views;
 
 use std::sync::Arc;
 
-use digestry_canonical::Document;
 use digestry_digest::Digest;
 use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
 use digestry_source::Tree;
 
-use self::{saved::Saved, store::Blobs};
+use self::{index::read_index, saved::Saved, store::Blobs, unreferenced::LinkNames};
 use crate::{
-    Checked, Graph, Level, Listed, Scope,
-    fields::Fields,
-    node::{Children, Node, Slot},
+    Checked, Graph, Listed, Scope,
+    attached::most_personal,
+    fields::{Fields, read_json},
+    graph::require_an_image,
     walk::{Absence, Start, Walk},
 };
 
@@ -47,37 +49,13 @@ fn has_oci_view(tree: &Tree) -> bool {
         || tree.kind("index.json").is_some() && tree.has_folder("blobs")
 }
 
-/// Checks a layout or `docker save` archive. With `expect`, that digest must be the archive's own,
-/// or the root of its only image.
-pub fn check_layout(
-    target: &str,
-    tree: &Tree,
-    scope: &Scope,
-    expect: Option<&Digest>,
-) -> TargetReport {
-    inspect_layout(target, tree, scope, expect, LinkNames::AreCovered).report
-}
-
-/// What a link to a verified file counts as.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum LinkNames {
-    /// The link adds no bytes, so it is covered too.
-    AreCovered,
-    /// Its name is content that nothing vouches for.
-    AreContent,
-}
-
-/// As [`check_layout`], and also gives what the layout lists.
-pub fn inspect_layout(
+pub(crate) fn check(
     target: &str,
     tree: &Tree,
     scope: &Scope,
     expect: Option<&Digest>,
     links: LinkNames,
 ) -> Checked {
-    if let Some(checked) = crate::stores::check_imgpkg(target, tree, scope, expect) {
-        return checked;
-    }
     let (mut report, blobs) = (TargetReport::new(target, Kind::Oci), Arc::new(Blobs::new(tree)));
     report.extend(container_findings(tree));
     let (graph, saved) = check_views(&blobs, scope, Absence::MayBePartial, links, &mut report);
@@ -97,16 +75,41 @@ pub fn inspect_layout(
     if let Some(expected) = expect {
         expect::check(expected, &blobs, &graph, &saved, &mut report);
     }
+    listing(blobs, graph, &saved, links, report)
+}
+
+/// What a layout inside something else lists, with no layer read and nothing reported.
+pub fn list_layout(tree: &Tree) -> Checked {
+    let (blobs, saved) = (Blobs::new(tree), Saved::read(tree).unwrap_or_default());
+    let graph = blobs.outline();
+    listing(blobs.into(), graph, &saved, LinkNames::AreContent, TargetReport::new("", Kind::Oci))
+}
+
+fn listing(
+    blobs: Arc<Blobs>,
+    graph: Graph,
+    saved: &Saved,
+    links: LinkNames,
+    report: TargetReport,
+) -> Checked {
     blobs.index_signatures(&graph);
+    // A layout can have 100,000 files, and only a key asks what each is for.
+    let parts = if links == LinkNames::AreContent {
+        parts::list(&blobs, &graph, saved)
+    } else {
+        Vec::new()
+    };
     let graph = Arc::new(graph);
     let listed = graph.roots().iter().map(|root| Listed {
         name: root.name().map_or_else(|| root.digest().to_string(), Into::into),
-        tag: root.name().map(Into::into),
+        tag: most_personal(root.names()).map(Into::into),
         digest: root.digest().clone(),
         graph: graph.clone(),
         store: blobs.clone(),
     });
-    Checked { listed: listed.collect(), report }
+    let saved =
+        saved.images.iter().filter_map(|image| Some((image.name.clone(), image.id.clone().ok()?)));
+    Checked { report, listed: listed.collect(), parts, saved: saved.collect() }
 }
 
 /// What is wrong with the archive itself. Docker reads a layer whose name starts with `/` below the root.
@@ -192,7 +195,7 @@ fn check_views(
     let has_saved_image = saved.check(tree, scope, &graph, report);
     if !graph.roots().is_empty() && !saved.images.is_empty() {
         // `docker load` knows no --platform, so the views must agree on all of them.
-        let all_platforms = scope.platform.as_ref().map(|_| outline(tree));
+        let all_platforms = scope.platform.as_ref().map(|_| blobs.outline());
         let compared = views::check(
             all_platforms.as_ref().unwrap_or(&graph),
             &saved,
@@ -218,23 +221,6 @@ fn check_views(
     (graph, saved)
 }
 
-/// Indexes and opaque blobs alone prove no image, so they do not pass.
-pub(crate) fn require_an_image(graph: &Graph, report: &mut TargetReport) {
-    let lacking = graph
-        .lacking_platform
-        .iter()
-        .map(|wanted| format!("the target has no image for {wanted}, so every platform was read"));
-    report.extend(lacking.map(|message| Finding::new(Code::PlatformAbsent, message)));
-    if !report.is_explained() && !graph.nodes.values().any(|visited| visited.holds_image) {
-        report.add(Finding::new(Code::NothingChecked, "no manifest was verified"));
-    }
-}
-
-pub(crate) fn read_json(tree: &Tree, name: &str) -> Result<Document, Finding> {
-    let bytes = tree.read(&tree.follow(name)).map_err(|finding| finding.about(name))?;
-    Document::json(name, &bytes, tree.context().limits())
-}
-
 fn check_marker(tree: &Tree) -> Result<(), Finding> {
     let marker = read_json(tree, "oci-layout")?;
     let version = Fields::of(&marker, marker.value(), "oci-layout").and_then(|fields| {
@@ -246,41 +232,4 @@ fn check_marker(tree: &Tree) -> Result<(), Finding> {
             .finding(Code::Unrecognised, marker.value(), "the layout's version is not 1")
             .about("oci-layout")),
     }
-}
-
-fn read_index(tree: &Tree) -> Result<(Document, Vec<Slot>), Finding> {
-    let document = read_json(tree, "index.json")?;
-    let is_labelled_manifest = |label| matches!(label, Some(crate::media_type::Label::Manifest(_)));
-    let finding = match Node::parse(&document) {
-        Ok(Some(Node { children: Children::Index(entries), label, .. }))
-            if !is_labelled_manifest(label) =>
-        {
-            return Ok((document, entries));
-        }
-        Ok(Some(_)) => document.finding(
-            Code::MediaTypeMismatch,
-            document.value(),
-            "this file is, or is labelled, a manifest and not an index",
-        ),
-        Ok(None) => document.finding(
-            Code::DocumentMalformed,
-            document.value(),
-            "this file is not an index: `manifests` is missing",
-        ),
-        Err(finding) => finding,
-    };
-    Err(finding.about("index.json"))
-}
-
-/// The manifests and indexes of a layout, with no layer read and nothing reported.
-pub(crate) fn outline(tree: &Tree) -> Graph {
-    let Ok((document, entries)) = read_index(tree) else { return Graph::default() };
-    let scope = Scope { level: Level::Manifests, platform: None };
-    let walk = Walk {
-        store: &Blobs::new(tree),
-        scope: &scope,
-        context: tree.context(),
-        absence: Absence::MayBePartial,
-    };
-    walk.run(&Start::Index(&document, &entries), &mut TargetReport::new("", Kind::Oci))
 }

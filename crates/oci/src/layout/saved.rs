@@ -8,8 +8,12 @@ use digestry_report::{Code, Finding};
 use digestry_source::{EntryKind, Tree, clean_path};
 use serde_json::Value;
 
-use super::{read_json, store::digest_of_path};
-use crate::{Descriptor, fields::Fields, media_type::Label};
+use super::store::digest_of_path;
+use crate::{
+    Descriptor,
+    fields::{Fields, read_json},
+    media_type::Label,
+};
 
 /// manifest.json is a common name, so it counts only with the keys of Docker's, or as an archive's
 /// empty listing, or beside the other files that `docker save` writes.

@@ -28,7 +28,12 @@ impl Saved {
         report: &mut TargetReport,
     ) -> bool {
         let mut checker = SavedImageCheck::new(tree, scope, graph, &self.images);
-        let verified = self.images.iter().map(|image| checker.image(image, &image.name, report));
+        let verified = self.images.iter().map(|image| {
+            let first_finding = report.findings().len();
+            let config = checker.image(image, &image.name, report);
+            report.place_within(first_finding, &image.name);
+            config
+        });
         verified.filter(|&config| config == Status::Verified).count() > 0
     }
 }

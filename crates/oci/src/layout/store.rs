@@ -1,13 +1,15 @@
 use std::sync::{Arc, OnceLock};
 
 use digestry_digest::{Digest, Expected};
-use digestry_report::{Code, Finding};
+use digestry_report::{Code, Finding, Kind, TargetReport};
 use digestry_source::{EntryKind, Plan, Scan, Tree};
 
+use super::index::read_index;
 use crate::{
-    Envelope, Graph, Role, Served, Store,
+    Envelope, Graph, Level, Role, Scope, Served, Store,
     attached::{SignatureIndex, parse_node},
     graph::Payload,
+    walk::{Absence, Start, Walk},
 };
 
 /// No manifest of a signature comes near this size.
@@ -54,6 +56,19 @@ impl Blobs {
                 .ok(),
             false => digest_of_path(name)?.ok(),
         }
+    }
+
+    /// The manifests and indexes of the layout, with no layer read and nothing reported.
+    pub(crate) fn outline(&self) -> Graph {
+        let Ok((document, entries)) = read_index(&self.tree) else { return Graph::default() };
+        let scope = Scope { level: Level::Manifests, platform: None };
+        let walk = Walk {
+            store: self,
+            scope: &scope,
+            context: self.tree.context(),
+            absence: Absence::MayBePartial,
+        };
+        walk.run(&Start::Index(&document, &entries), &mut TargetReport::new("", Kind::Oci))
     }
 
     /// Finds the signature manifests: those that a walk met, and small blobs that nothing lists.
@@ -123,17 +138,9 @@ impl Store for Blobs {
     }
 
     fn envelopes(&self, image: &Digest) -> Result<Vec<Envelope>, Finding> {
-        let index = self
-            .signatures
-            .get()
-            .unwrap_or_else(|| self.index_signatures(&super::outline(&self.tree)));
+        let index = self.signatures.get().unwrap_or_else(|| self.index_signatures(&self.outline()));
         index.envelopes(image, self, self.tree.context().limits())
     }
-}
-
-/// The blobs of a layout, as a store.
-pub fn layout_store(tree: &Tree) -> Arc<dyn Store + Send> {
-    Arc::new(Blobs::new(tree))
 }
 
 /// The digest that a path below `blobs` claims, or why it claims none.

@@ -6,6 +6,7 @@ use digestry_testkit::{
 };
 
 use super::*;
+use crate::check_layout;
 
 fn tree(files: &Files) -> Tree {
     match Input::read(files.tar().as_slice(), &Plan::default().unpacking(true), &Context::default())

@@ -7,11 +7,19 @@ use digestry_report::{Claim, ClaimKind, Code, Finding, Status, TargetReport, cou
 use digestry_source::{EntryKind, Tree};
 
 use super::{
-    LinkNames,
     saved::Saved,
     store::{Blobs, digest_of_path, readable},
 };
-use crate::{Graph, Scope};
+use crate::{Graph, Scope, fields::read_json};
+
+/// What a link to a verified file counts as.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LinkNames {
+    /// The link adds no bytes, so it is covered too.
+    AreCovered,
+    /// Its name is content that nothing vouches for.
+    AreContent,
+}
 
 pub(super) fn check(
     blobs: &Blobs,
@@ -62,9 +70,8 @@ pub(super) fn check(
 }
 
 /// The files that lead to the images, and those that Docker writes for versions before 1.10.
-fn is_bookkeeping(name: &str, tree: &Tree, saved: &Saved) -> bool {
-    let is_object =
-        || super::read_json(tree, name).is_ok_and(|document| document.value().is_object());
+pub(super) fn is_bookkeeping(name: &str, tree: &Tree, saved: &Saved) -> bool {
+    let is_object = || read_json(tree, name).is_ok_and(|document| document.value().is_object());
     match name.split_once('/') {
         None if matches!(name, "oci-layout" | "index.json" | "manifest.json") => true,
         _ if saved.images.is_empty() => false,

@@ -1,7 +1,7 @@
 //! Checks a store: each image by itself, so that a damaged blob is reported against all that use it.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashSet},
+    collections::{BTreeMap, BTreeSet, HashMap, HashSet},
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
@@ -11,10 +11,15 @@ use digestry_report::{
 };
 use digestry_source::Plan;
 
-use super::{Data, Files, History, Repository, Stored};
+use super::{
+    model::{Blob, Data, Files, Form, History, Stored},
+    repository::Repository,
+};
 use crate::{
-    Checked, Listed, LocalImages, Scope,
-    layout::expect::{Other, refuse_others},
+    Checked, Listed, Scope,
+    attached::most_personal,
+    others::{Other, refuse_others},
+    store::Earlier,
 };
 
 impl Stored {
@@ -24,17 +29,17 @@ impl Stored {
         target: &str,
         scope: &Scope,
         expect: Option<&Digest>,
-        earlier: &LocalImages,
+        earlier: &dyn Earlier,
     ) -> Checked {
-        let Self { files, contents, findings, unknown } = self;
+        let Self { files, contents, findings, unknown, parts, tool_files } = self;
         let (files, mut report) = (Arc::new(files), TargetReport::new(target, Kind::Store));
-        let Ok(context) = files.context() else { return Checked { report, listed: Vec::new() } };
+        let Ok(context) = files.context() else { return Checked::new(report, Vec::new()) };
         report.extend(files.faults.iter().cloned());
         report.extend(grouped(findings));
 
         let mut seen = HashSet::new();
         for blob in files.blobs.iter().filter(|_| scope.narrowing().is_none()) {
-            files.announce(blob, files.form != super::Form::OcDisk || seen.insert(&blob.digest));
+            files.announce(blob, files.form != Form::OcDisk || seen.insert(&blob.digest));
         }
         let repositories = Repository::all(files.clone(), contents);
         let tops: Vec<_> = context
@@ -67,18 +72,29 @@ impl Stored {
             report.add(Finding::new(Code::NothingChecked, "nothing in the store was verified"));
         }
         describe(&files, &listed, expect, &mut report);
-        Checked { report, listed }
+        if !tool_files.is_empty() {
+            let message = format!(
+                "no digest covers {} that oc-mirror packs for itself",
+                count(tool_files.len(), "file")
+            );
+            report.add(Finding::new(Code::ToolFiles, message).listing(tool_files));
+        }
+        Checked { parts, ..Checked::new(report, listed) }
     }
 }
 
 /// The name, tag and digest of each image: what a tag leads to, and each manifest that no index lists.
 fn tops(repository: &Repository) -> Vec<(String, Option<String>, Digest)> {
+    let mut names = HashMap::<_, Vec<_>>::new();
+    for (name, digest) in repository.tags() {
+        names.entry(digest).or_default().push(name);
+    }
+    let mut tops = Vec::new();
     let mut seen = HashSet::new();
-    let tagged = repository
-        .tags()
-        .filter(|(_, digest)| seen.insert(*digest))
-        .map(|(name, digest)| (name.clone(), Some(name), digest.clone()));
-    let mut tops: Vec<_> = tagged.collect();
+    for (name, digest) in repository.tags().filter(|(_, digest)| seen.insert(*digest)) {
+        let all_names = names.get(digest).into_iter().flatten().map(String::as_str);
+        tops.push((name, most_personal(all_names).map(str::to_owned), digest.clone()));
+    }
     let untagged =
         repository.contents.manifests.keys().filter(|digest| {
             !seen.contains(digest) && !repository.survey().children.contains(digest)
@@ -143,7 +159,7 @@ fn check_unused(files: &Files, scope: &Scope, report: &mut TargetReport) {
     }
 }
 
-fn is_signed_twin(files: &Files, blob: &super::Blob) -> bool {
+fn is_signed_twin(files: &Files, blob: &Blob) -> bool {
     let Data::Entry(tree, name) = &blob.data else { return false };
     let digest = |tree: &digestry_source::Tree| {
         crate::Image::digest_of(

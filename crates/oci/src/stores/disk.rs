@@ -4,8 +4,8 @@ use digestry_digest::{Algorithm, Digest};
 use digestry_report::{Code, Finding};
 use digestry_source::{EntryKind, Tree, last_component};
 
-use super::{Data, Stored, digest_in_file, digest_in_name};
-use crate::Image;
+use super::model::{Stored, digest_in_file, digest_in_name};
+use crate::{Image, parts::Purpose};
 
 /// The repository's path, the folder in it, and the file's name.
 fn split(entry: &str) -> Option<(&str, &str, &str)> {
@@ -66,7 +66,14 @@ pub(super) fn add(
         .filter(|named| file.contains(':') || linked.as_ref().is_none_or(|linked| linked == named));
     match (named, folder) {
         _ if file.ends_with(".download") || file.starts_with(".tmp-") => {
-            stored.warn("a copy that was stopped left this unfinished file behind", entry)
+            stored.warn("a copy that was stopped left this unfinished file behind", entry);
+            let is_download = file.strip_suffix(".download").and_then(digest_in_name).is_some();
+            let is_temporary = file.strip_prefix(".tmp-").is_some_and(|rest| {
+                rest.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-:".contains(&byte))
+            });
+            if is_download || is_temporary {
+                stored.describe(index, entry, Purpose::Upload);
+            }
         }
         (Some(digest), _) => {
             if !file.contains(':') {
@@ -75,8 +82,8 @@ pub(super) fn add(
                     entry,
                 );
             }
-            let blob =
-                Some(stored.add_blob(digest.clone(), Data::Entry(index, tree.follow(entry))));
+            let data = stored.blob_entry((index, tree), entry, &digest);
+            let blob = Some(stored.add_blob(digest.clone(), data));
             let contents = stored.repository(name);
             if folder == "blobs" {
                 contents.blobs.insert(digest, blob)
@@ -86,7 +93,15 @@ pub(super) fn add(
         }
         (None, "blobs") => return false,
         (None, _) => match linked.map_or_else(|| plain_tag(stored, tree, entry), Ok) {
-            Ok(digest) => _ = stored.repository(name).tags.insert(file.to_owned(), digest),
+            Ok(digest) => {
+                // What a link out of the store leads to is not known.
+                let is_inside =
+                    !matches!(tree.kind(&tree.follow(entry)), Some(EntryKind::Link(None)));
+                if is_inside {
+                    stored.describe(index, entry, Purpose::Index(vec![digest.clone()]));
+                }
+                stored.repository(name).tags.insert(file.to_owned(), digest);
+            }
             Err(why) => stored.findings.push(why.renamed(format!("{name}:{file}"))),
         },
     }

@@ -7,10 +7,15 @@ use digestry_report::{Finding, Kind};
 use digestry_source::Tree;
 use serde_json::Value;
 
-use super::{Data, Form, Stored, digest_in_name};
-use crate::{Checked, LocalImages, Scope, fields::Fields, layout::read_json};
+use super::model::{Data, Form, Stored, digest_in_name};
+use crate::{
+    Checked, Scope,
+    fields::{Fields, read_json},
+    parts::Purpose,
+    store::NoStore,
+};
 
-pub(crate) fn check_imgpkg(
+pub(crate) fn check(
     target: &str,
     tree: &Tree,
     scope: &Scope,
@@ -20,7 +25,7 @@ pub(crate) fn check_imgpkg(
         findings: vec![why.about("manifest.json")],
         ..Stored::new(vec![tree.clone()], Form::Packed)
     });
-    let mut checked = stored.check(target, scope, expect, &LocalImages::default());
+    let mut checked = stored.check(target, scope, expect, &NoStore);
     checked.report.set_kind(Kind::Oci);
     Some(checked)
 }
@@ -42,7 +47,10 @@ impl Stored {
         let mut stored = Self::new(vec![tree.clone()], Form::Packed);
         for (name, _) in tree.entries().filter(|(name, _)| *name != "manifest.json") {
             match name.strip_suffix(".tar.gz").and_then(digest_in_name) {
-                Some(digest) => stored.add_shared(digest, Data::Entry(0, tree.follow(name))),
+                Some(digest) => {
+                    let data = stored.blob_entry((0, tree), name, &digest);
+                    stored.add_shared(digest, data);
+                }
                 None => stored.unknown.push((0, name.to_owned())),
             }
         }
@@ -59,6 +67,9 @@ impl Stored {
             }
             Ok(())
         });
+        let manifests =
+            stored.contents.values().flat_map(|contents| contents.manifests.keys().cloned());
+        stored.describe(0, "manifest.json", Purpose::Index(manifests.collect()));
         Some(added.map(|()| stored))
     }
 

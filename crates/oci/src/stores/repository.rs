@@ -9,12 +9,12 @@ use digestry_digest::{Digest, Expected, Limit};
 use digestry_report::{Code, Finding};
 use digestry_source::{Context, Plan, Scan, Tree};
 
-use super::{Blob, Contents, Data, Files, Form, History};
+use super::model::{Blob, Contents, Data, Files, Form, History};
 use crate::{
-    Envelope, Image, LocalImages, Role, Scope, Served, Store,
+    Envelope, Image, Role, Scope, Served, Store,
     attached::{SignatureIndex, parse_node},
     node::Children,
-    store::{WithFallback, registry_remedy},
+    store::{Earlier, WithFallback, registry_remedy},
     walk::{Absence, Walk},
 };
 
@@ -199,7 +199,7 @@ impl Repository {
         root: &Digest,
         source: &str,
         scope: &Scope,
-        earlier: &LocalImages,
+        earlier: &dyn Earlier,
     ) -> Image {
         let context = match self.files.context() {
             Ok(context) => context,
@@ -230,7 +230,7 @@ impl Repository {
         root: &Digest,
         source: &str,
         scope: &Scope,
-        earlier: &LocalImages,
+        earlier: &dyn Earlier,
     ) -> Option<Image> {
         let is_config = || self.survey().image_ids.iter().any(|(id, _)| id == root);
         match self.contents.manifests.contains_key(root) {

@@ -6,8 +6,12 @@ use digestry_digest::Digest;
 use digestry_report::{Code, Finding};
 use digestry_source::Tree;
 
-use super::{Data, Form, History, Stored, digest_in_name, disk, storage};
-use crate::layout::read_json;
+use super::{
+    disk,
+    model::{Data, Form, History, Stored, digest_in_name},
+    storage,
+};
+use crate::{fields::read_json, parts::Purpose};
 
 const METADATA: &str = "publish/.metadata.json";
 
@@ -76,7 +80,8 @@ impl Stored {
                 ) {
                     (Some(below), _) => storage::add(&mut stored, (index, tree), entry, below),
                     (_, Some(digest)) => {
-                        stored.add_shared(digest, Data::Entry(index, tree.follow(entry)));
+                        let data = stored.blob_entry((index, tree), entry, &digest);
+                        stored.add_shared(digest, data);
                         true
                     }
                     _ if entry.starts_with("v2/") => {
@@ -102,13 +107,23 @@ impl Stored {
             ["publish/", "catalogs/", "release-signatures/", "cincinnati/", "working-dir/", "isc_"]
                 .iter()
                 .any(|start| entry.starts_with(start));
+        if !is_own {
+            return false;
+        }
+        let is_chart = entry.starts_with("working-dir/helm/charts/");
         // Operator catalogs are kept as OCI layouts, whose blobs must match their names like any other.
-        let blob = entry
+        match entry
             .rsplit_once("/blobs/")
             .and_then(|(_, name)| digest_in_name(&name.replacen('/', ":", 1)))
-            .filter(|_| is_own);
-        blob.map(|digest| self.add_blob(digest, Data::Entry(index, entry.to_owned())));
-        is_own && !entry.starts_with("working-dir/helm/charts/")
+        {
+            Some(digest) => {
+                self.describe(index, entry, Purpose::Blob(digest.clone()));
+                self.add_blob(digest, Data::Entry(index, entry.to_owned()));
+            }
+            None if is_chart => {}
+            None => self.tool_files.push(entry.to_owned()),
+        }
+        !is_chart
     }
 
     fn find_gaps(&mut self, parts: &[(String, Tree)], first: u32) {

@@ -6,8 +6,8 @@ use digestry_digest::{Algorithm, Digest};
 use digestry_report::{Code, Finding};
 use digestry_source::Tree;
 
-use super::{Data, Form, Stored, digest_in_name};
-use crate::Image;
+use super::model::{Data, Form, Stored, digest_in_name};
+use crate::{Image, parts::Purpose};
 
 pub(super) fn is_marked(tree: &Tree) -> bool {
     let has_version = tree.size("version").is_ok_and(|size| size < 64)
@@ -63,7 +63,6 @@ pub(super) fn read(tree: &Tree, own_name: &str) -> Stored {
 fn add_image(stored: &mut Stored, tree: &Tree, folder: &str, name: &str) {
     let path =
         |file: &str| if folder.is_empty() { file.to_owned() } else { format!("{folder}/{file}") };
-    let data = |file: &str| Data::Entry(0, tree.follow(&path(file)));
     let pinned = name.rsplit_once('@').and_then(|(_, digest)| digest.parse::<Digest>().ok());
     let computed = || {
         Image::digest_of(
@@ -87,7 +86,8 @@ fn add_image(stored: &mut Stored, tree: &Tree, folder: &str, name: &str) {
         }
     };
     if let Some(root) = &root {
-        let blob = stored.add_blob(root.clone(), data("manifest.json"));
+        let data = stored.blob_entry((0, tree), &path("manifest.json"), root);
+        let blob = stored.add_blob(root.clone(), data);
         let contents = stored.repository(name);
         contents.manifests.insert(root.clone(), Some(blob));
         contents.tags.insert(String::new(), root.clone());
@@ -98,25 +98,40 @@ fn add_image(stored: &mut Stored, tree: &Tree, folder: &str, name: &str) {
         let is_signature =
             ending.strip_prefix("signature-").is_some_and(|number| number.parse::<u32>().is_ok());
         match (bare_digest(stem), ending) {
-            _ if matches!(file, "version" | "manifest.json") => {}
-            (None, _) if is_signature && stem.is_empty() => stored
-                .repository(name)
-                .signatures
-                .extend(root.clone().map(|root| (root, data(file)))),
-            (Some(digest), _) if is_signature => {
-                stored.repository(name).signatures.push((digest, data(file)))
+            _ if file == "manifest.json" => {}
+            _ if file == "version" => {
+                if is_version_file(tree, &path(file)) {
+                    stored.describe(0, &path(file), Purpose::Marker);
+                }
+            }
+            (signed, _) if is_signature && (signed.is_some() || stem.is_empty()) => {
+                if let Some(signed) = signed.or(root.clone()) {
+                    stored.describe(0, &path(file), Purpose::Signature(signed.clone()));
+                    stored
+                        .repository(name)
+                        .signatures
+                        .push((signed, Data::Entry(0, tree.follow(&path(file)))));
+                }
             }
             (Some(digest), "manifest.json") => {
-                let blob = stored.add_blob(digest.clone(), data(file));
+                let data = stored.blob_entry((0, tree), &path(file), &digest);
+                let blob = stored.add_blob(digest.clone(), data);
                 stored.repository(name).manifests.entry(digest).or_insert(Some(blob));
             }
             _ => match bare_digest(file) {
                 Some(digest) => {
-                    let blob = stored.add_blob(digest.clone(), data(file));
+                    let data = stored.blob_entry((0, tree), &path(file), &digest);
+                    let blob = stored.add_blob(digest.clone(), data);
                     stored.repository(name).blobs.insert(digest, Some(blob));
                 }
                 None => stored.unknown.push((0, path(file))),
             },
         }
     }
+}
+
+fn is_version_file(tree: &Tree, name: &str) -> bool {
+    let Ok(text) = tree.read(name) else { return false };
+    let version = text.trim_ascii_end().strip_prefix(b"Directory Transport Version: ");
+    version.is_some_and(|version| version.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.'))
 }

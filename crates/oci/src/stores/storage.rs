@@ -4,7 +4,8 @@ use digestry_digest::Digest;
 use digestry_report::{Code, Finding};
 use digestry_source::Tree;
 
-use super::{Data, Stored, digest_in_file};
+use super::model::{Stored, digest_in_file};
+use crate::parts::Purpose;
 
 pub(super) const ROOT: &str = "docker/registry/v2/";
 
@@ -45,7 +46,8 @@ pub(super) fn add(
     below: &str,
 ) -> bool {
     if let Some(digest) = below.strip_prefix("blobs/").and_then(blob_digest) {
-        stored.add_shared(digest, Data::Entry(index, tree.follow(entry)));
+        let data = stored.blob_entry((index, tree), entry, &digest);
+        stored.add_shared(digest, data);
         return true;
     }
     // No part of a repository's name starts with an underscore.
@@ -56,9 +58,24 @@ pub(super) fn add(
     };
     let parts: Vec<_> = inside.split('/').collect();
     let (named, tag) = match parts.as_slice() {
-        ["uploads", ..]
-        | ["manifests", "tags", _, "index", _, _, "link"]
-        | ["manifests", "revisions", _, _, "signatures", .., "link"] => return true,
+        ["uploads", rest @ ..] => {
+            if matches!(rest, [_, "data" | "startedat"] | [_, "hashstates", _, _])
+                && !rest.iter().any(|part| part.contains('.'))
+            {
+                stored.describe(index, entry, Purpose::Upload);
+            }
+            return true;
+        }
+        // The registry serves nothing by these: they are the history of a tag, and the signatures of schema 1.
+        ["manifests", "tags", _, "index", _, _, "link"]
+        | ["manifests", "revisions", _, _, "signatures", .., "link"] => {
+            if tree.read_if_at_hand(entry).is_some()
+                && digest_in_file(tree, entry).is_ok_and(|digest| digest.is_some())
+            {
+                stored.describe(index, entry, Purpose::Marker);
+            }
+            return true;
+        }
         ["layers", algorithm, hex, "link"] | ["manifests", "revisions", algorithm, hex, "link"] => {
             (format!("{algorithm}:{hex}").parse::<Digest>().ok(), None)
         }
@@ -67,15 +84,17 @@ pub(super) fn add(
     };
     match (digest_in_file(tree, entry), tag) {
         (Ok(Some(digest)), Some(tag)) => {
-            _ = stored.repository(name).tags.insert(tag.to_owned(), digest)
+            stored.describe(index, entry, Purpose::Index(vec![digest.clone()]));
+            stored.repository(name).tags.insert(tag.to_owned(), digest);
         }
         (Ok(Some(digest)), None) if named.as_ref() == Some(&digest) => {
-            let contents = stored.repository(name);
             if inside.starts_with("layers") {
-                contents.blobs.insert(digest, None)
+                stored.describe(index, entry, Purpose::Marker);
+                stored.repository(name).blobs.insert(digest, None);
             } else {
-                contents.manifests.insert(digest, None)
-            };
+                stored.describe(index, entry, Purpose::Index(vec![digest.clone()]));
+                stored.repository(name).manifests.insert(digest, None);
+            }
         }
         (Ok(_), _) => {
             let finding = Finding::new(

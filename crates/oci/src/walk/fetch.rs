@@ -7,7 +7,7 @@ use digestry_digest::{Algorithm, Digest, Expected, Limit, Limits, Measurement};
 use digestry_report::{Claim, ClaimKind, Code, Finding, Status, TargetReport, quote};
 use digestry_source::{Plan, Scan};
 
-use super::Walk;
+use super::request::Walk;
 use crate::{
     Descriptor, Role, Served, config::Config, media_type::Label, node::Node, schema1,
     store::is_absent,

@@ -4,10 +4,10 @@ use digestry_digest::{Digest, Expected, Limit};
 use digestry_report::{Code, Finding, Status, count};
 
 use super::{
-    Absence,
     fetch::second_claims,
     judge::{Judge, Site},
     load::selection,
+    request::Absence,
 };
 use crate::{
     Descriptor,
@@ -94,6 +94,7 @@ impl<'a> Judge<'a> {
             let step = step(slot.as_ref().ok(), position, index.is_none());
             let trail = if index.is_some() { format!("{trail} > {step}") } else { step };
             let site = Site { trail, parent: Some((index, Position::Entry(position))) };
+            let (first_finding, whole) = (self.report.findings().len(), site.trail.clone());
             match slot {
                 Err(finding) => statuses.push(self.reject(&site.trail, finding)),
                 Ok(entry) if !is_selected(entry) => {
@@ -107,6 +108,9 @@ impl<'a> Judge<'a> {
                     holds_image |= !entry.is_attestation()
                         && self.graph.nodes.get(entry.digest()).is_some_and(|v| v.holds_image);
                 }
+            }
+            if index.is_none() {
+                self.report.place_within(first_finding, &whole);
             }
         }
         // Beside a damaged image, absent ones would only bury the fault.

@@ -7,11 +7,11 @@ use digestry_digest::{Digest, Expected, Measurement};
 use digestry_report::{Claim, ClaimKind, Code, Finding, Location, Status, TargetReport};
 
 use super::{
-    Absence, Graph, Start, Walk,
     fetch::{file_name, second_claims},
     load::Loaded,
+    request::{Absence, Start, Walk},
 };
-use crate::{Descriptor, Role, media_type::Label, node::Position, store::is_absent};
+use crate::{Descriptor, Graph, Role, media_type::Label, node::Position, store::is_absent};
 
 pub(super) fn judge(
     walk: &Walk<'_>,

@@ -12,8 +12,8 @@ use digestry_digest::{Digest, Limit, LimitExceeded};
 use digestry_source::{Plan, Scan};
 
 use super::{
-    Absence, Start, Walk,
     fetch::{Fetched, Parsed},
+    request::{Absence, Start, Walk},
 };
 use crate::{
     Descriptor, Level, Scope,

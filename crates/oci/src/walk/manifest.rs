@@ -5,8 +5,8 @@ use digestry_report::{Code, Finding, Status};
 use digestry_source::Scan;
 
 use super::{
-    Absence,
     judge::{Judge, Site},
+    request::Absence,
 };
 use crate::{
     Descriptor, Level,

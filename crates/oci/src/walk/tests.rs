@@ -1,14 +1,14 @@
 //! The walk, over a store in memory that records what it is asked for.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use digestry_digest::Expected;
 use digestry_report::{Code, Finding, Kind};
-use digestry_source::{Plan, Scan};
+use digestry_source::{Context, Plan, Scan};
 use digestry_testkit::{Files, image::Sample};
 
 use super::*;
-use crate::{Level, Role};
+use crate::{Level, Role, Scope, Served, Store};
 
 struct InMemory(Files, Mutex<Vec<String>>);
 

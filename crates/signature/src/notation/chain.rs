@@ -5,7 +5,7 @@ use digestry_report::{Code, Finding};
 use x509_parser::{parse_x509_certificate, prelude::X509Certificate};
 
 use crate::{
-    Judged, Keyring,
+    Keyring, Seen,
     judged::{expired, invalid, other_key},
     public_key::{Encoding, PublicKey},
 };
@@ -34,11 +34,7 @@ impl Leaf {
     }
 }
 
-pub(super) fn verify(
-    chain: &[Vec<u8>],
-    keys: &Keyring,
-    judged: &mut Judged,
-) -> Result<Leaf, Finding> {
+pub(super) fn verify(chain: &[Vec<u8>], keys: &Keyring, seen: &mut Seen) -> Result<Leaf, Finding> {
     let parsed = chain
         .iter()
         .take(LONGEST_CHAIN + 1)
@@ -51,11 +47,11 @@ pub(super) fn verify(
         })?;
     let leaf = parsed.first().ok_or_else(|| invalid("the envelope has no certificate"))?;
     let fingerprint = Sha256.digest(leaf.public_key().raw);
-    judged.key = Some(fingerprint.to_string());
+    seen.key = Some(fingerprint.to_string());
     if !chain.iter().any(|der| keys.certificates.contains(der))
         && !keys.plain.iter().any(|(given, _)| *given == fingerprint)
     {
-        return Err(other_key(judged.key.as_deref()));
+        return Err(other_key(seen.key.as_deref()));
     }
     for (below, (issued, issuer)) in parsed.iter().zip(parsed.iter().skip(1)).enumerate() {
         if !may_issue(issuer, below) {

@@ -7,13 +7,15 @@ use coset::{
 use digestry_report::Finding;
 use serde_json::Value;
 
-use super::{EXPIRY, SCHEME};
 use crate::{
     Verifier,
+    form::decode,
     judged::invalid,
-    sigstore::{bytes_at, decode, text_at},
+    sigstore::{bytes_at, text_at},
 };
 
+pub(super) const SCHEME: &str = "io.cncf.notary.signingScheme";
+pub(super) const EXPIRY: &str = "io.cncf.notary.expiry";
 const TIMESTAMP: &str = "io.cncf.notary.timestampSignature";
 
 pub(crate) struct Envelope {

@@ -6,16 +6,15 @@ mod envelope;
 use digestry_report::{Code, Finding};
 
 pub(crate) use self::envelope::Envelope;
+use self::envelope::{EXPIRY, SCHEME};
 use crate::{
-    Content, Judged, Verifier,
+    Content, Seen, Verifier,
     content::hold,
     judged::{changed, does_not_verify, expired, invalid},
     public_key::Encoding,
     sigstore::text_at,
 };
 
-const SCHEME: &str = "io.cncf.notary.signingScheme";
-const EXPIRY: &str = "io.cncf.notary.expiry";
 const PLUGIN: &str = "io.cncf.notary.verificationPlugin";
 
 fn unchecked(what: &str) -> Finding {
@@ -32,9 +31,9 @@ impl Verifier<'_> {
         envelope: &Envelope,
         content: &dyn Content,
         media_types: &[&str],
-        judged: &mut Judged,
+        seen: &mut Seen,
     ) -> Result<(), Finding> {
-        let leaf = chain::verify(&envelope.chain, self.keys, judged)?;
+        let leaf = chain::verify(&envelope.chain, self.keys, seen)?;
         let hash = leaf.key.own_hash();
         let algorithm = format!(
             "{}{}",
@@ -73,7 +72,7 @@ impl Verifier<'_> {
             Some(lapse) => return Err(lapse),
             None => {}
         }
-        judged.note = Some(Finding::new(
+        seen.note = Some(Finding::new(
             Code::KeyScope,
             format!(
                 "signed by the certificate of {}; whether that was revoked is not checked",

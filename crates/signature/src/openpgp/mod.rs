@@ -1,6 +1,7 @@
 //! OpenPGP signatures: detached, clear-signed, and as messages that hold what they sign.
 
-mod signer;
+mod armour;
+pub(crate) mod signer;
 
 use std::io::Read;
 
@@ -8,35 +9,15 @@ use digestry_canonical::ClearSigned;
 use digestry_digest::Limit;
 use digestry_report::Finding;
 use pgp::{
-    armor::Dearmor,
     crypto::hash::HashAlgorithm,
     packet::{Packet, PacketParser, Signature, SignatureType},
 };
 
-pub(crate) use self::signer::Signer;
+use self::{armour::binary, signer::Signer};
 use crate::{
-    Content, InMemory, Judged, Verifier,
+    Content, InMemory, Judged, Seen, Verifier,
     judged::{changed, does_not_verify, expired, invalid, other_key},
 };
-
-const BEGIN: &str = "-----BEGIN PGP ";
-
-/// The packets of a file, with the armour of each block taken off if it has any.
-pub(crate) fn binary(bytes: &[u8]) -> Option<Vec<u8>> {
-    let Some(text) =
-        digestry_canonical::decode_text("", bytes).ok().filter(|text| text.contains(BEGIN))
-    else {
-        return Some(bytes.to_vec());
-    };
-    let mut packets = Vec::new();
-    for block in text.split(BEGIN).skip(1) {
-        // The reader wants a final newline, which Helm does not write.
-        Dearmor::new(format!("{BEGIN}{}\n", block.trim_end()).as_bytes())
-            .read_to_end(&mut packets)
-            .ok()?;
-    }
-    Some(packets)
-}
 
 fn packets(bytes: &[u8], verifier: Verifier<'_>) -> Result<Vec<Packet>, Finding> {
     // Each signature of a message has a packet before the data too.
@@ -154,7 +135,7 @@ impl Verifier<'_> {
         signatures
             .iter()
             .map(|signature| {
-                Judged::by("openpgp", |judged| self.one_openpgp(signature, content, judged))
+                Judged::by("openpgp", |seen| self.one_openpgp(signature, content, seen))
             })
             .collect()
     }
@@ -163,14 +144,14 @@ impl Verifier<'_> {
         self,
         signature: &Signature,
         content: &dyn Content,
-        judged: &mut Judged,
+        seen: &mut Seen,
     ) -> Result<(), Finding> {
         let by_fingerprint =
             signature.issuer_fingerprint().first().map(|fingerprint| fingerprint.to_string());
-        judged.key = by_fingerprint
+        seen.key = by_fingerprint
             .or(signature.issuer_key_id().first().map(|id| id.to_string()))
             .map(|id| id.to_uppercase());
-        let mut outcome = Err(other_key(judged.key.as_deref()));
+        let mut outcome = Err(other_key(seen.key.as_deref()));
         for signer in self.keys.openpgp.iter().filter(|signer| signer.may_have_made(signature)) {
             let mut verified = Ok(());
             content.stream(&mut |data| {
@@ -179,10 +160,10 @@ impl Verifier<'_> {
             })?;
             outcome = match verified {
                 Ok(()) => {
-                    judged.key = Some(signer.fingerprint.clone());
+                    seen.key = Some(signer.fingerprint.clone());
                     self.check_validity(signature, signer)
                 }
-                Err(_) if judged.key.is_none() => continue,
+                Err(_) if seen.key.is_none() => continue,
                 // A signature repeats the start of its hash, which shows whether it was made for other data.
                 Err(error) if error.to_string().contains("signed hash value") => Err(changed()),
                 Err(_) => Err(does_not_verify()),

@@ -10,10 +10,8 @@ use pgp::{
     types::{ExpirationDuration, KeyDetails, Tag},
 };
 
-use crate::{
-    judged::{expired, invalid},
-    keyring::malformed,
-};
+use super::armour::binary;
+use crate::judged::{expired, invalid, malformed};
 
 enum Key {
     Primary(PublicKey),
@@ -73,7 +71,7 @@ impl Signer {
                 "the file is not a public key or certificate in PEM, an OpenPGP key or a minisign key",
             )
         };
-        let packets = super::binary(bytes).ok_or_else(unreadable)?;
+        let packets = binary(bytes).ok_or_else(unreadable)?;
         let keys = SignedPublicKey::from_bytes_many(packets.as_slice())
             .map_err(|_| unreadable())?
             .collect::<Result<Vec<_>, _>>()

@@ -13,6 +13,7 @@ use crate::{
     EntryKind, clean_path,
     entry::{NOT_UTF8, SPECIAL},
     path::{link_target, name_from_bytes},
+    shape::has_right_checksum,
 };
 
 /// One entry, with its extension headers applied. Its data follows in the stream.
@@ -40,6 +41,13 @@ pub(super) fn padding(size: u64) -> u64 {
 pub(super) fn skip(stream: &mut impl Read, length: u64) -> io::Result<()> {
     let skipped = io::copy(&mut stream.take(length), &mut io::sink())?;
     if skipped == length { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+}
+
+/// Reads the end of an entry's last block, and gives whether it holds only zeros, as every writer leaves it.
+pub(super) fn is_padding_clean(stream: &mut impl Read, size: u64) -> io::Result<bool> {
+    let mut block = [0; 512];
+    stream.read_exact(block.split_at_mut(padding(size) as usize).0)?;
+    Ok(block == [0; 512])
 }
 
 /// The next entry, or `None` at the block of zeros that ends the tar.
@@ -229,19 +237,6 @@ impl Record {
             _ => Ok(Described { entry: None, fault }),
         }
     }
-}
-
-fn has_right_checksum(header: &Header) -> bool {
-    let mut recomputed = header.clone();
-    recomputed.set_cksum();
-    header.cksum().is_ok_and(|recorded| recomputed.cksum().ok() == Some(recorded))
-}
-
-/// Whether a block is a tar header, by its checksum or its magic. Old tars have no magic.
-pub(crate) fn is_tar(head: &[u8]) -> bool {
-    head.get(..512).map(Header::from_byte_slice).is_some_and(|header| {
-        has_right_checksum(header) || header.as_ustar().is_some() || header.as_gnu().is_some()
-    })
 }
 
 #[cfg(test)]

@@ -4,49 +4,76 @@ use std::{collections::BinaryHeap, sync::Arc};
 
 use digestry_digest::{Limit, Limits};
 
-use crate::entry::Entries;
+use crate::{
+    archive::request::{PassPlan, SecondReading, is_payload},
+    compression::Compression,
+    entry::Entries,
+    path::last_component,
+    shape::Shape,
+};
 
 /// Why an entry is kept. When memory runs out, a later variant goes first, and the largest of those.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum KeepReason {
-    /// An earlier pass dropped it, and a checker then asked for it.
-    Wanted,
     /// It may be a document that a checker will parse.
     Document,
+    /// It is an archive in a stream, which could not be opened later.
+    Archive,
     /// It would only serve to explain a mismatch, or to compute another algorithm.
     Text,
 }
 
 const LARGEST_TEXT: u64 = 1 << 20;
 
-/// Whether the entry is payload of a CASE, which is hashed and never parsed or unpacked.
-pub(crate) fn is_payload(name: &str) -> bool {
-    name.contains("/files/") && !name.ends_with("/files/manifest.yaml")
+/// Whether a member is an archive that a search would open. The layers of an image have such names too.
+pub(super) fn is_nested_archive(name: &str, head: &[u8]) -> bool {
+    let own_name = last_component(name);
+    let is_layer =
+        own_name == "layer.tar" || own_name.bytes().filter(u8::is_ascii_hexdigit).count() >= 64;
+    let is_archive = Shape::promised_by(name).is_some()
+        && matches!(Shape::of("", head), Shape::Tar | Shape::Zip);
+    is_archive && !is_layer && !is_payload(name)
 }
 
-pub(super) fn keep_reason(name: &str, size: u64, head: &[u8]) -> Option<KeepReason> {
+pub(super) fn keep_reason(
+    name: &str,
+    size: u64,
+    head: &[u8],
+    request: &PassPlan,
+) -> Option<KeepReason> {
     let is_json = matches!(head.trim_ascii_start(), [b'{' | b'[', ..]);
-    if !is_payload(name)
-        && (is_json
-            || name.ends_with("/link")
-            || name.ends_with(".yaml")
-            || name.ends_with(".json"))
-    {
-        Some(KeepReason::Document)
-    } else {
-        (size <= LARGEST_TEXT && (size <= 4096 || !head.contains(&0))).then_some(KeepReason::Text)
+    let has_document_name = ["/link", ".yaml", ".json"].iter().any(|ending| name.ends_with(ending))
+        || request.is_document.is_some_and(|is_document| is_document(last_component(name)));
+    if !is_payload(name) && (is_json || has_document_name) {
+        return Some(KeepReason::Document);
     }
+    if request.second_reading == SecondReading::Impossible && is_nested_archive(name, head) {
+        return Some(KeepReason::Archive);
+    }
+    let is_text = size <= LARGEST_TEXT
+        && (size <= 4096 || !head.contains(&0))
+        && Compression::of(head) == Compression::None;
+    let is_worth_keeping = match request.second_reading {
+        SecondReading::Cheap => false,
+        SecondReading::Costly => is_text,
+        // Any small file of a stream may turn out to be needed, such as one part of an archive.
+        SecondReading::Impossible => size <= LARGEST_TEXT,
+    };
+    is_worth_keeping.then_some(KeepReason::Text)
 }
 
 pub(super) struct HeldEntries<'a> {
     limits: &'a Limits,
+    budget: u64,
     held: BinaryHeap<(KeepReason, u64, String)>,
     bytes: u64,
 }
 
 impl<'a> HeldEntries<'a> {
-    pub(super) fn new(limits: &'a Limits) -> Self {
-        Self { limits, held: BinaryHeap::new(), bytes: 0 }
+    /// `held_elsewhere` is the part of the limit that other archives have used.
+    pub(super) fn new(limits: &'a Limits, held_elsewhere: u64) -> Self {
+        let budget = limits.get(Limit::HeldBytes).saturating_sub(held_elsewhere);
+        Self { limits, budget, held: BinaryHeap::new(), bytes: 0 }
     }
 
     pub(super) fn bytes(&self) -> u64 {
@@ -55,7 +82,7 @@ impl<'a> HeldEntries<'a> {
 
     /// Drops entries that are worth less until this one fits, and says whether it does.
     pub(super) fn make_room(&mut self, reason: KeepReason, size: u64, entries: &Entries) -> bool {
-        let budget = self.limits.get(Limit::HeldBytes);
+        let budget = self.budget;
         if size > self.limits.get(Limit::DocumentBytes).min(budget) {
             return false;
         }

@@ -6,46 +6,52 @@ use std::{
 };
 
 use super::{
-    Pass, PassPlan,
     reader::{Body, Reader, Scanned, Unscanned},
+    request::PassPlan,
 };
 use crate::{
-    Context, Share,
+    bytes::{Bytes, Section},
     compression::{End, only_zeros},
-    file::{Section, SteadyFile},
-    scan::Measuring,
+    context::Context,
+    entry::Pass,
+    memory::Share,
+    scan::{Measuring, Scan},
 };
 
 /// Enough for the headers of a few small entries, and little to read in vain before a large one.
 const BUFFER_BYTES: usize = 16 << 10;
 
 /// Whether reading a tar twice, side by side, would be quicker than reading it once.
-pub(crate) fn is_worthwhile(file: &SteadyFile, context: &Context) -> bool {
-    cfg!(unix) && file.size() >= 1 << 20 && context.has_idle_thread()
+pub(crate) fn is_worthwhile(file: &Bytes, context: &Context) -> bool {
+    file.is_seekable() && file.size() >= 1 << 20 && context.has_idle_thread()
 }
 
 struct Headers<'a> {
-    file: &'a SteadyFile,
-    stream: BufReader<Section<'a>>,
+    file: &'a Bytes,
+    stream: BufReader<Section>,
     /// The entries that were stepped over, each with its offset.
     waiting: Vec<(u64, Unscanned)>,
     context: &'a Context,
 }
 
+/// Reads a tar, or gives `None` if it lacks a name that the request asks for.
 pub(crate) fn read(
-    file: &SteadyFile,
+    file: &Bytes,
     request: &PassPlan,
     context: &Context,
     memory: &mut Share<'_>,
-) -> Pass {
+) -> Option<Pass> {
     let size = file.size();
     let mut headers = Headers { file, stream: stream_from(file, 0), waiting: Vec::new(), context };
     let mut reader = Reader::new(request, context, memory);
-    let walked = headers.fill_buf().map(crate::Scan::head_of).and_then(|head| {
+    let walked = headers.fill_buf().map(Scan::head_of).and_then(|head| {
         reader.pass.head = head;
         reader.read_entries(&mut headers)?;
         only_zeros(&mut headers).map(|is_only_zeros| reader.note_end(is_only_zeros, End::Clean))
     });
+    if reader.is_unwanted() {
+        return None;
+    }
     let stopped = walked.err().map(|error| reader.explain(error));
     // Past a limit the archive gets no digest, as when it is one stream.
     let whole =
@@ -75,15 +81,15 @@ pub(crate) fn read(
         measured.into_inner()
     });
     // The digest of the archive stands for the entries only if both readings met the same bytes.
-    reader.finish(stopped, file.check_untouched().and(measured))
+    Some(reader.finish(stopped, file.check_untouched().and(measured)))
 }
 
-fn stream_from(file: &SteadyFile, offset: u64) -> BufReader<Section<'_>> {
+fn stream_from(file: &Bytes, offset: u64) -> BufReader<Section> {
     BufReader::with_capacity(BUFFER_BYTES, file.section(offset..file.size()))
 }
 
 fn scan(
-    file: &SteadyFile,
+    file: &Bytes,
     (offset, entry): &(u64, Unscanned),
     context: &Context,
 ) -> io::Result<Scanned> {
@@ -96,8 +102,7 @@ impl Body for Headers<'_> {
         entry: Unscanned,
         head: &[u8],
     ) -> Result<io::Result<Vec<Scanned>>, Unscanned> {
-        let start =
-            self.stream.get_ref().position() - (self.stream.buffer().len() + head.len()) as u64;
+        let start = self.position() - head.len() as u64;
         match start
             .checked_add(entry.size)
             .filter(|&end| entry.size >= 64 << 10 && end <= self.file.size())
@@ -107,6 +112,10 @@ impl Body for Headers<'_> {
         }
         self.waiting.push((start, entry));
         Ok(Ok(Vec::new()))
+    }
+
+    fn position(&self) -> u64 {
+        self.stream.get_ref().position() - self.stream.buffer().len() as u64
     }
 
     fn catch_up(&mut self) -> io::Result<Vec<Scanned>> {

@@ -1,21 +1,31 @@
 //! Takes the entries of a tar one by one, however its bytes are read.
 
-use std::io::{self, Read};
+use std::{
+    io::{self, Read},
+    sync::atomic::Ordering::Relaxed,
+};
 
 use digestry_digest::{Limit, Measurement};
 use digestry_report::{Code, Finding};
 
 use super::{
-    Pass, PassPlan,
     header::{self, Described},
-    hold::{self, HeldEntries, KeepReason},
+    hold::{self, HeldEntries},
+    request::{PassPlan, SecondReading},
 };
 use crate::{
-    Compression, Context, EntryKind, Plan, Scan, Share,
-    compression::End,
-    entry::{ENTRY_BYTES, Entry, below},
-    scan::{damage, scan_counting},
+    compression::{Compression, End},
+    context::Context,
+    entry::{ENTRY_BYTES, Entry, EntryKind, Location, Pass},
+    memory::Share,
+    method::Method,
+    path::last_component,
+    scan::{Plan, Scan, damage, scan_counting},
+    shape::Shape,
 };
+
+/// How much of an archive is read in search of a name that the request asks for.
+const BYTES_TO_LOOK_AT: u64 = 1 << 20;
 
 /// The bytes of a tar.
 pub(super) trait Body: Read {
@@ -26,6 +36,19 @@ pub(super) trait Body: Read {
         entry: Unscanned,
         head: &[u8],
     ) -> Result<io::Result<Vec<Scanned>>, Unscanned>;
+
+    /// The offset in the tar of the next byte.
+    fn position(&self) -> u64;
+
+    /// Reads the rest of an entry as an archive of its own, if this body is one that cannot be read again.
+    fn read_nested(
+        &mut self,
+        _entry: &Unscanned,
+        _head: &[u8],
+        _request: &PassPlan,
+    ) -> Option<io::Result<(Scan, Option<Pass>)>> {
+        None
+    }
 
     /// Finishes the scans of all entries that were taken over.
     fn catch_up(&mut self) -> io::Result<Vec<Scanned>>;
@@ -72,6 +95,8 @@ pub(super) struct Reader<'a, 'pool> {
     name_bytes: u64,
     /// What the entries of a compressed archive expanded to. It counts as the archive's expansion.
     nested_bytes: u64,
+    /// Whether no entry so far has a name that the request asks for.
+    lacks_wanted_name: bool,
 }
 
 impl<'a, 'pool> Reader<'a, 'pool> {
@@ -82,7 +107,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
     ) -> Self {
         Self {
             pass: Pass::default(),
-            held: HeldEntries::new(context.limits()),
+            held: HeldEntries::new(context.limits(), request.tally.held.load(Relaxed)),
             request,
             context,
             memory,
@@ -91,6 +116,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
             count: 0,
             name_bytes: 0,
             nested_bytes: 0,
+            lacks_wanted_name: request.only_with.is_some(),
         }
     }
 
@@ -104,14 +130,33 @@ impl<'a, 'pool> Reader<'a, 'pool> {
     /// Reads to the block of zeros that ends the tar.
     pub(super) fn read_entries(&mut self, body: &mut impl Body) -> io::Result<()> {
         while let Some(record) = header::next(body, self.context.limits())? {
+            if let Some(is_wanted) = self.request.only_with {
+                self.lacks_wanted_name &= !is_wanted(&String::from_utf8_lossy(&record.name));
+            }
+            if self.lacks_wanted_name
+                && body.position().saturating_add(record.size) > BYTES_TO_LOOK_AT
+            {
+                return Err(io::ErrorKind::NotFound.into());
+            }
             self.need(ENTRY_BYTES + record.name.len() as u64);
+            let nested_before = self.nested_bytes;
             let read = self.read_record(&record, body)?;
-            header::skip(body, (record.size - read).saturating_add(header::padding(record.size)))?;
+            header::skip(body, record.size - read)?;
+            self.pass.has_stray_bytes |= !header::is_padding_clean(body, record.size)?;
             body.check_expansion(self.nested_bytes)?;
+            if self.request.depth > 0 {
+                let expanded = record.size.saturating_add(self.nested_bytes - nested_before);
+                self.request.tally.count_bytes(expanded, self.context.limits())?;
+            }
         }
         self.pass.is_whole = true;
-        self.find_entries_below_files();
+        self.pass.find_entries_below_files();
         Ok(())
+    }
+
+    /// Whether the request asks for a name that the archive does not have near its start.
+    pub(super) fn is_unwanted(&self) -> bool {
+        self.lacks_wanted_name
     }
 
     pub(super) fn catch_up(&mut self, body: &mut impl Body) -> io::Result<()> {
@@ -143,12 +188,14 @@ impl<'a, 'pool> Reader<'a, 'pool> {
         stopped: Option<Finding>,
         measured: io::Result<Option<Measurement>>,
     ) -> Pass {
+        if self.request.depth > 0 && self.request.second_reading == SecondReading::Impossible {
+            self.request.tally.held.fetch_add(self.held.bytes(), Relaxed);
+        }
         let mut pass = self.pass;
         pass.findings.extend(stopped);
         match measured {
             Ok(measured) => Pass { measured, ..pass },
-            // Whatever looked like damage may come from the failure to read.
-            Err(error) => Pass { findings: vec![error.into()], ..Pass::default() },
+            Err(error) => Pass::unread(error),
         }
     }
 
@@ -156,7 +203,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
     fn read_record(&mut self, record: &header::Record, body: &mut impl Body) -> io::Result<u64> {
         let limits = self.context.limits();
         self.count += 1;
-        limits.check(Limit::Entries, self.count).map_err(io::Error::other)?;
+        self.request.tally.count_entry(limits)?;
         self.name_bytes += (record.name.len() + record.link.len()) as u64;
         // Names have a budget of their own, which a small `held-bytes` must not starve.
         if self.name_bytes > 256 * self.count {
@@ -173,98 +220,92 @@ impl<'a, 'pool> Reader<'a, 'pool> {
             {
                 Ok(0)
             }
-            Some((name, kind)) => self.read_entry(name, kind, body),
+            Some((name, kind)) => {
+                self.last = Some(name.clone());
+                if self.pass.entries.contains_key(&name) {
+                    self.catch_up(body)?;
+                }
+                if let EntryKind::File(size) = kind {
+                    return self.read_file(name, size, body).map(|()| size);
+                }
+                let entry = Entry::new(kind, Location::Nowhere, None);
+                self.insert(&name, Entry { is_hard_link: record.is_hard_link(), ..entry });
+                Ok(0)
+            }
             None => Ok(0),
         }
     }
 
-    fn read_entry(
-        &mut self,
-        name: String,
-        kind: EntryKind,
-        body: &mut impl Body,
-    ) -> io::Result<u64> {
-        self.last = Some(name.clone());
-        let is_repeated = self.pass.entries.contains_key(&name);
-        if is_repeated {
-            self.catch_up(body)?;
-        }
-        let EntryKind::File(size) = kind else {
-            self.insert(&name, kind, None);
-            return Ok(0);
-        };
+    fn read_file(&mut self, name: String, size: u64, body: &mut impl Body) -> io::Result<()> {
+        let start = body.position();
         let mut bytes = Vec::with_capacity(usize::try_from(size.min(512)).unwrap_or(0));
         body.take(size.min(512)).read_to_end(&mut bytes)?;
-        let compression = Compression::of(&bytes);
-        let keep_reason = if self.request.wanted.as_ref() == Some(&name) {
-            Some(KeepReason::Wanted)
-        } else {
-            hold::keep_reason(&name, size, &bytes)
+        let location = Location::Packed(start..start.saturating_add(size), Method::Stored);
+        let entry = Entry {
+            shape: Shape::of(last_component(&name), &bytes),
+            ..Entry::new(EntryKind::File(size), location, None)
         };
-        let keep_reason = keep_reason
-            .filter(|&reason| reason != KeepReason::Text || compression == Compression::None)
+        let plan = self.request.for_entry(&name, Compression::of(&bytes));
+        let mut unscanned = Unscanned { name: name.clone(), size, plan };
+
+        let keep_reason = hold::keep_reason(&name, size, &bytes, self.request)
             .filter(|&reason| self.held.make_room(reason, size, &self.pass.entries));
-        let mut entry = Unscanned { plan: self.plan(&name, compression), name, size };
         if keep_reason.is_some() {
             bytes.reserve_exact(usize::try_from(size).unwrap_or(0).saturating_sub(bytes.len()));
             body.take(size - bytes.len() as u64).read_to_end(&mut bytes)?;
-        } else if !is_repeated {
-            let name = entry.name.clone();
-            entry = match body.take_over(entry, &bytes) {
+        } else if self.is_last_chance(&name, &bytes)
+            && let Some(nested) = body.read_nested(&unscanned, &bytes, self.request)
+        {
+            let (scan, inner) = nested?;
+            *entry.scan() = Some(scan.into());
+            self.insert(&name, Entry { inner: inner.map(Box::new).into(), ..entry });
+            return Ok(());
+        } else if !self.pass.entries.contains_key(&name) {
+            unscanned = match body.take_over(unscanned, &bytes) {
                 Err(refused) => refused,
                 Ok(finished) => {
                     finished?.into_iter().for_each(|scanned| self.record(scanned));
-                    self.insert(&name, kind, None);
-                    return Ok(size);
+                    self.insert(&name, entry);
+                    return Ok(());
                 }
             };
         }
-        let Scanned { name, scan, expanded } =
-            entry.scan(bytes.as_slice().chain(body).take(size), self.context)?;
+
+        let Scanned { scan, expanded, .. } =
+            unscanned.scan(bytes.as_slice().chain(body).take(size), self.context)?;
         self.nested_bytes += expanded;
-        if self.insert(&name, kind, Some(scan))
+        *entry.scan() = Some(scan.into());
+        if self.insert(&name, entry)
             && let Some(reason) = keep_reason
         {
             self.held.put(reason, &name, bytes, &self.pass.entries);
         }
-        Ok(size)
+        Ok(())
     }
 
-    /// A blob's folder names the algorithm that it will be checked in.
-    fn plan(&self, name: &str, compression: Compression) -> Plan {
-        let plan = self.request.entries.clone();
-        // Layers are rarely in xz or bzip2, which are slow, so those wait until a checker asks.
-        let may_be_layer =
-            !hold::is_payload(name) && !matches!(compression, Compression::Xz | Compression::Bzip2);
-        let unpack = plan.unpacks() && (self.request.unpack_payload || may_be_layer);
-        let named = name.rsplit('/').nth(1).and_then(|folder| folder.parse().ok());
-        named.into_iter().fold(plan, Plan::with).unpacking(unpack)
+    /// Whether an entry is a tar that a search may want to open, and that will never come by again.
+    fn is_last_chance(&self, name: &str, head: &[u8]) -> bool {
+        let is_within_depth =
+            self.request.depth + 2 <= self.context.limits().get(Limit::ArchiveDepth);
+        self.request.second_reading == SecondReading::Impossible
+            && is_within_depth
+            && hold::is_nested_archive(name, head)
+            && Shape::of("", head) == Shape::Tar
     }
 
     /// Gives whether the name is new. One path twice is harmless only with the same content.
-    fn insert(&mut self, name: &str, kind: EntryKind, scan: Option<Scan>) -> bool {
+    fn insert(&mut self, name: &str, entry: Entry) -> bool {
         let Some(earlier) = self.pass.entries.get(name) else {
-            self.pass.entries.insert(name.to_owned(), Entry::new(kind, scan));
+            self.pass.entries.insert(name.to_owned(), entry);
             return true;
         };
-        let is_same = earlier.kind == kind
-            && earlier.scan().as_deref().map(Scan::raw) == scan.as_ref().map(Scan::raw);
+        let is_same = earlier.kind == entry.kind
+            && earlier.scan().as_deref().map(Scan::raw) == entry.scan().as_deref().map(Scan::raw);
         if !is_same {
             let message = "the archive holds this path twice, with different content";
             self.pass.findings.push(Finding::new(Code::PathConflict, message).about(name));
         }
         false
-    }
-
-    /// An entry below a link would be unpacked to wherever the link leads.
-    fn find_entries_below_files(&mut self) {
-        let entries = &self.pass.entries;
-        for (name, _) in entries.iter().filter(|(_, entry)| entry.kind != EntryKind::Folder) {
-            if below(entries, &format!("{name}/")).next().is_some() {
-                let message = "this entry is not a folder, yet the archive has entries below it";
-                self.pass.findings.push(Finding::new(Code::PathConflict, message).about(name));
-            }
-        }
     }
 
     pub(super) fn explain(&self, error: io::Error) -> Finding {

@@ -9,13 +9,17 @@ use std::{
 };
 
 use super::{
-    Pass, PassPlan, is_tar,
     reader::{Body, Reader, Scanned, Unscanned},
+    request::{PassPlan, SecondReading},
 };
 use crate::{
-    Compression, Context, Scan, Share,
-    compression::{Decoder, check_expansion, only_zeros, window_bytes},
-    scan::Measuring,
+    compression::{Compression, Decoder, check_expansion, only_zeros, window_bytes},
+    context::Context,
+    entry::Pass,
+    memory::Pools,
+    memory::Share,
+    scan::{Measuring, Scan},
+    shape::is_tar,
 };
 
 const CHUNK_BYTES: u64 = 256 << 10;
@@ -23,7 +27,7 @@ const CHUNK_BYTES: u64 = 256 << 10;
 const CHUNKS_AHEAD: usize = 96;
 const LAYERS_AT_ONCE: usize = 2;
 
-/// Reads an archive, or gives `None` for a compressed stream that holds something else.
+/// Reads an archive, or gives `None` if it is no tar or lacks a name that the request asks for.
 pub(crate) fn read(
     content: impl Read,
     size: Option<u64>,
@@ -35,6 +39,7 @@ pub(crate) fn read(
     let mut reader = Reader::new(request, context, memory);
     let stopped = match read_tar(&mut reader, &mut raw, size, context) {
         Ok(false) => return None,
+        _ if reader.is_unwanted() => return None,
         Ok(true) => None,
         Err(error) => Some(reader.explain(error)),
     };
@@ -64,7 +69,7 @@ fn read_tar(
         return Ok(false);
     }
     let stream = Cursor::new(first).chain(BufReader::with_capacity(32 << 10, decoder));
-    let mut body = Streamed { stream, layers: VecDeque::new(), context };
+    let mut body = Streamed { stream, position: 0, layers: VecDeque::new(), context };
     let walked = reader.read_entries(&mut body);
     let caught_up = reader.catch_up(&mut body);
     walked.and(caught_up)?;
@@ -74,7 +79,8 @@ fn read_tar(
 }
 
 struct Streamed<'a, R: BufRead> {
-    stream: io::Chain<Cursor<Vec<u8>>, BufReader<Decoder<'a, R>>>,
+    stream: io::Chain<Cursor<Vec<u8>>, BufReader<Decoder<R>>>,
+    position: u64,
     /// A layer that this thread inflated waits here as long as any other, so that no result depends on the cores.
     layers: VecDeque<Layer>,
     context: &'a Context,
@@ -98,6 +104,7 @@ impl Layer {
 
 impl<R: BufRead> Streamed<'_, R> {
     fn inflate(&mut self, entry: Unscanned, head: &[u8]) -> io::Result<Layer> {
+        self.position += entry.size - head.len() as u64;
         let mut content = head.chain(&mut self.stream).take(entry.size);
         let (sender, chunks) = sync_channel(CHUNKS_AHEAD);
         let (own, context) = (entry.clone(), self.context.clone());
@@ -138,6 +145,44 @@ impl<R: BufRead> Body for Streamed<'_, R> {
         }))
     }
 
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn read_nested(
+        &mut self,
+        entry: &Unscanned,
+        head: &[u8],
+        request: &PassPlan,
+    ) -> Option<io::Result<(Scan, Option<Pass>)>> {
+        let context = self.context;
+        let nested = PassPlan {
+            second_reading: SecondReading::Impossible,
+            ..request.nested(&request.entries)
+        };
+        let mut content = Measuring::new(
+            head.chain(self).take(entry.size),
+            Some(entry.size),
+            entry.plan.algorithms(),
+            context,
+        );
+        // The outer archive has its share of memory, and must not wait for itself.
+        let apart = Pools::default();
+        let inner = read(
+            &mut content as &mut dyn Read,
+            Some(entry.size),
+            &nested,
+            context,
+            &mut apart.targets.share(0),
+        );
+        Some(content.finish().and_then(|measured| {
+            if measured.size() != entry.size {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+            Ok((Scan::raw_only(measured, Scan::head_of(head)), inner))
+        }))
+    }
+
     fn catch_up(&mut self) -> io::Result<Vec<Scanned>> {
         self.layers.drain(..).map(Layer::finish).collect()
     }
@@ -156,7 +201,9 @@ impl<R: BufRead> Body for Streamed<'_, R> {
 
 impl<R: BufRead> Read for Streamed<'_, R> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.stream.read(into)
+        let length = self.stream.read(into)?;
+        self.position += length as u64;
+        Ok(length)
     }
 }
 

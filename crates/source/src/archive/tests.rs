@@ -6,13 +6,12 @@ use digestry_digest::Algorithm::Sha256;
 use digestry_report::Code;
 use digestry_testkit::{Tar, gzip, sha256};
 
-use super::*;
-use crate::{
-    Context,
-    file::{Links, SteadyFile},
-};
+use digestry_digest::Measurement;
+use digestry_report::Finding;
 
-/// The findings, the archive's digest, and each file's name, digest and unpacked digest.
+use super::{plain, request::PassPlan, stream};
+use crate::{backing::Backing, context::Context, entry::Pass, file::Links, scan::Plan};
+
 type Summary = (Vec<Finding>, Option<String>, Vec<[String; 3]>);
 
 fn summary(pass: Pass) -> Summary {
@@ -43,9 +42,9 @@ fn read_each_way(tar: &[u8]) -> Summary {
     if cfg!(unix) {
         let mut file = tempfile::NamedTempFile::new().unwrap();
         file.write_all(tar).unwrap();
-        let file = SteadyFile::open(file.path(), Links::Refuse, several.progress()).unwrap();
+        let file = Backing::Disk(file.path().into(), Links::Refuse, None).open(&several).unwrap();
         assert_eq!(
-            summary(plain::read(&file, &request, &several, &mut several.target_memory())),
+            summary(plain::read(&file, &request, &several, &mut several.target_memory()).unwrap()),
             expected
         );
     }

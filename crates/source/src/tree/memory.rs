@@ -1,12 +1,9 @@
 //! Estimates of the memory that a tree takes, and that checking it will take.
 
-use std::io::Read;
-
-use super::Tree;
+use super::view::Tree;
 use crate::{
-    EntryKind,
-    archive::is_payload,
-    entry::{ENTRY_BYTES, Entry},
+    archive::request::is_payload,
+    entry::{ENTRY_BYTES, Entry, EntryKind},
     memory::parsed_bytes,
 };
 
@@ -23,7 +20,7 @@ impl Tree {
         let own = |(name, entry): (&String, &Entry)| {
             ENTRY_BYTES + (name.len() + entry.held().as_ref().map_or(0, |bytes| bytes.len())) as u64
         };
-        self.contents.pass.entries.iter().map(own).sum()
+        self.pass().entries.iter().map(own).sum()
     }
 
     /// The memory that a check may take. A blob waits for its own turn when it is parsed, so only its descriptors count.
@@ -55,14 +52,7 @@ impl Tree {
     }
 
     fn starts_as_json(&self, name: &str) -> bool {
-        let mut first = [0];
-        match self.is_archive() {
-            true => self.read_if_at_hand(name).is_some_and(|bytes| bytes.starts_with(b"{")),
-            false => {
-                self.open(name).is_ok_and(|file| file.section(0..1).read_exact(&mut first).is_ok())
-                    && first == *b"{"
-            }
-        }
+        self.first_byte(name) == Some(b'{')
     }
 }
 

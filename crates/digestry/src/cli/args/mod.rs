@@ -1,6 +1,6 @@
 //! The commands and their flags. Doc comments here are the text of `--help` and of the man pages.
 
-mod options;
+mod flags;
 
 use std::{ffi::OsString, path::PathBuf};
 
@@ -8,12 +8,20 @@ use clap::{
     Args, ColorChoice, Parser, Subcommand, ValueEnum,
     builder::{PossibleValuesParser, TypedValueParser},
 };
+use digestry_canonical::Form;
+use digestry_digest::{Algorithm, Digest};
+use digestry_report::{Code, Kind};
 
-use self::options::{RuleArgs, SourceArgs, WorkArgs};
-use super::Stop;
+use self::flags::{Flags, is_in};
 use crate::{
-    Algorithm, Code, Digest, Form, Format, Kind, Options,
-    config::values::{self, FORMATS},
+    config::{
+        settings::{OUTPUT, RESOURCES, SOURCES, Setting},
+        values,
+    },
+    error::Error,
+    format::Format,
+    options::Options,
+    pin,
 };
 
 const FORMS: &[(&str, Form)] = &[("jcs", Form::Jcs), ("olpc", Form::Olpc)];
@@ -90,27 +98,11 @@ Examples:
 
 Exit codes: 0 pass, 1 fail, 2 inconclusive or a usage error.")]
 pub(super) struct Check {
-    /// A file, a folder (searched), - for standard input, docker://REF, or docker://HOST/* for a registry
+    /// A file, a folder or archive (searched), - for standard input, docker://REF, or docker://HOST/* for a registry
     #[arg(required = true, value_name = "TARGET")]
     pub(super) targets: Vec<PathBuf>,
     #[command(flatten)]
-    rules: RuleArgs,
-    #[command(flatten)]
-    sources: SourceArgs,
-    /// What to print [default: text]
-    #[arg(long, value_parser = one_of(FORMATS), help_heading = "Output")]
-    format: Option<Format>,
-    /// Also write a file: the report in any format, repair for the images to copy again, or waivers (repeatable)
-    #[arg(long, value_name = "FORMAT=FILE", value_parser = values::output, help_heading = "Output")]
-    output: Vec<(Format, PathBuf)>,
-    /// List every claim and finding
-    #[arg(short, long, help_heading = "Output")]
-    verbose: bool,
-    /// Print only what keeps a target from passing
-    #[arg(short, long, conflicts_with = "verbose", help_heading = "Output")]
-    quiet: bool,
-    #[command(flatten)]
-    work: WorkArgs,
+    flags: Flags<Self>,
 }
 
 #[derive(Args)]
@@ -135,7 +127,7 @@ pub(super) struct DigestArgs {
     #[arg(long, value_name = "DIGEST", value_parser = values::digest)]
     pub(super) expect: Option<Digest>,
     #[command(flatten)]
-    pub(super) work: WorkArgs,
+    pub(super) flags: Flags<OnlyResources>,
 }
 
 #[derive(Args)]
@@ -153,7 +145,7 @@ pub(super) struct Canon {
     #[arg(long)]
     pub(super) write: bool,
     #[command(flatten)]
-    pub(super) work: WorkArgs,
+    pub(super) flags: Flags<OnlyResources>,
 }
 
 #[derive(Args)]
@@ -180,16 +172,8 @@ pub(super) struct Pin {
     /// The algorithm of a list of sums, which also gives the list its name [default: sha256]
     #[arg(short, long)]
     algorithm: Option<Algorithm>,
-    /// Leave matching names and paths out of a list of sums (repeatable)
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
-    /// Read settings from a TOML file whose keys are the long flags of check (repeatable)
-    #[arg(long, value_name = "FILE")]
-    config: Vec<PathBuf>,
     #[command(flatten)]
-    sources: SourceArgs,
-    #[command(flatten)]
-    work: WorkArgs,
+    flags: Flags<Self>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -213,13 +197,8 @@ pub(super) struct Images {
     /// What to print
     #[arg(long, default_value = "text")]
     pub(super) format: ListFormat,
-    /// Local content, such as the CASEs that these depend on (repeatable)
-    #[arg(long, value_name = "PATH")]
-    with: Vec<PathBuf>,
     #[command(flatten)]
-    rules: RuleArgs,
-    #[command(flatten)]
-    work: WorkArgs,
+    flags: Flags<Self>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -244,62 +223,80 @@ pub(super) struct Diff {
     #[arg(long, default_value = "text")]
     pub(super) format: DiffFormat,
     #[command(flatten)]
-    rules: RuleArgs,
-    #[command(flatten)]
-    sources: SourceArgs,
-    #[command(flatten)]
-    work: WorkArgs,
+    flags: Flags<Self>,
+}
+
+pub(super) enum OnlyResources {}
+
+impl flags::Subcommand for OnlyResources {
+    const READS_CONFIG: bool = false;
+
+    fn accepts(setting: &Setting) -> bool {
+        is_in(RESOURCES, setting)
+    }
+}
+
+impl flags::Subcommand for Check {
+    fn accepts(_: &Setting) -> bool {
+        true
+    }
 }
 
 impl Check {
-    pub(super) fn options(&self) -> Result<Options, Stop> {
-        let mut options = self.work.apply(self.sources.apply(self.rules.options()?))?;
-        let output = &mut options.output;
-        output.format = self.format.or(output.format);
-        output.files.retain(|(_, file)| self.output.iter().all(|(_, own)| own != file));
-        output.files.extend(self.output.iter().cloned());
-        (output.verbose, output.quiet) = (
-            self.verbose || output.verbose && !self.quiet,
-            self.quiet || output.quiet && !self.verbose,
-        );
-        options.drafts_waivers = output.files.iter().any(|(format, _)| *format == Format::Waivers);
-        Ok(options)
+    pub(super) fn options(&self) -> Result<Options, Error> {
+        let options = self.flags.options()?;
+        Ok(Options {
+            drafts_waivers: options
+                .output
+                .files
+                .iter()
+                .any(|(format, _)| *format == Format::Waivers),
+            ..options
+        })
+    }
+}
+
+impl flags::Subcommand for Pin {
+    fn accepts(setting: &Setting) -> bool {
+        setting.name == "exclude" || is_in(SOURCES, setting) || is_in(RESOURCES, setting)
     }
 }
 
 impl Pin {
-    pub(super) fn options(&self) -> Result<(crate::Pin, Options), Stop> {
-        let options = self.config.iter().try_fold(Options::default(), Options::config)?;
-        let options = Options {
-            kind: self.kind,
-            ..self
-                .exclude
-                .iter()
-                .fold(self.work.apply(self.sources.apply(options))?, Options::exclude)
-        };
-        let what = match (self.kind == Some(Kind::Sums), self.for_push, self.update) {
-            (true, false, false) => crate::Pin::Sums(self.algorithm.unwrap_or(Algorithm::Sha256)),
-            (true, ..) => {
-                return Err(Stop::Usage(
-                    "--update and --for-push are for a bundle, and not for --kind sums".into(),
+    pub(super) fn options(&self) -> Result<(pin::Pin, Options), Error> {
+        let options = Options { kind: self.kind, ..self.flags.options()? };
+        if self.kind == Some(Kind::Sums) {
+            if self.update || self.for_push {
+                return Err(Error::new(
+                    "--update and --for-push are for a bundle, and not for --kind sums",
                 ));
             }
-            _ if self.algorithm.is_some() || !self.exclude.is_empty() => {
-                return Err(Stop::Usage("--algorithm and --exclude need --kind sums".into()));
-            }
-            (_, true, update) => crate::Pin::ForPush { update },
-            (.., true) => crate::Pin::Update,
-            _ => crate::Pin::Missing,
+            return Ok((pin::Pin::Sums(self.algorithm.unwrap_or(Algorithm::Sha256)), options));
+        }
+        if self.algorithm.is_some() || self.flags.has("exclude") {
+            return Err(Error::new("--algorithm and --exclude need --kind sums"));
+        }
+        let what = match (self.for_push, self.update) {
+            (true, update) => pin::Pin::ForPush { update },
+            (false, true) => pin::Pin::Update,
+            (false, false) => pin::Pin::Missing,
         };
         Ok((what, options))
     }
 }
 
+impl flags::Subcommand for Images {
+    const HIDDEN: &[&str] = &["lookaside", "require-file"];
+
+    fn accepts(setting: &Setting) -> bool {
+        setting.name == "with" || !is_in(SOURCES, setting) && !is_in(OUTPUT, setting)
+    }
+}
+
 impl Images {
     /// A configuration may name registries for `check`, and this command stays offline all the same.
-    pub(super) fn options(&self) -> Result<Options, Stop> {
-        let options =
-            self.work.apply(self.with.iter().fold(self.rules.options()?, Options::with))?;
+    pub(super) fn options(&self) -> Result<Options, Error> {
+        let options = self.flags.options()?;
         Ok(Options {
             online: false,
             mirrors: Vec::new(),
@@ -312,12 +309,17 @@ impl Images {
     }
 }
 
+impl flags::Subcommand for Diff {
+    const HIDDEN: &[&str] = &["expect", "signature", "require-file", "lint"];
+
+    fn accepts(setting: &Setting) -> bool {
+        !is_in(OUTPUT, setting)
+    }
+}
+
 impl Diff {
-    pub(super) fn options(&self) -> Result<Options, Stop> {
-        Ok(Options {
-            is_for_diff: true,
-            ..self.work.apply(self.sources.apply(self.rules.options()?))?
-        })
+    pub(super) fn options(&self) -> Result<Options, Error> {
+        self.flags.options()
     }
 }
 
@@ -337,6 +339,5 @@ pub(super) fn with_colour_value(args: impl Iterator<Item = OsString>) -> Vec<OsS
 fn one_of<T: Copy + Send + Sync>(
     choices: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(choices.iter().map(|(name, _)| *name))
-        .try_map(|name| values::choose(choices, &name))
+    PossibleValuesParser::new(values::names(choices)).try_map(|name| values::choose(choices, &name))
 }

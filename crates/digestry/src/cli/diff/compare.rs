@@ -50,11 +50,10 @@ impl Comparison {
             [old, new].iter().all(|side| side.parts.len() == 1 && side.loose.is_empty());
         let nothing = Facts::new();
         for (old, new) in pair(&old.parts, &new.parts, is_single) {
-            let scope = new
-                .or(old)
-                .filter(|_| !is_single)
-                .map(|part| format!("{} > ", part.path))
-                .unwrap_or_default();
+            let scope = match new.or(old) {
+                Some(part) if !is_single => format!("{} > ", part.path),
+                _ => String::new(),
+            };
             let [old_path, new_path] = [old, new].map(|part| part.map(|part| part.path.clone()));
             if old_path != new_path && !is_single {
                 comparison.push("target", scope.trim_end_matches(" > ").into(), old_path, new_path);

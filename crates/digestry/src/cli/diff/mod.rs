@@ -1,10 +1,15 @@
 //! `digestry diff`: checks two things, and compares their reports. A saved report is compared in the same way.
 
 mod compare;
+mod saved;
 mod side;
 
 use std::path::Path;
 
+use digestry_render::{
+    json::pretty,
+    page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW, verdict_lead},
+};
 use digestry_report::{Verdict, count};
 
 use self::{
@@ -12,18 +17,17 @@ use self::{
     side::Side,
 };
 use super::{
-    Stop,
     args::{Diff, DiffFormat},
     progress,
+    stop::Stop,
     terminal::Terminal,
 };
-use crate::{
-    Format, Options,
-    render::{BOLD, GREEN, PLAIN, Page, RED, YELLOW, pretty, verdict_lead},
-};
+use crate::{check::check, format::Format, options::Options};
 
 pub(super) fn run(args: &Diff, terminal: &Terminal) -> Result<Verdict, Stop> {
-    let options = args.options()?;
+    // A saved report has no digests of the files that no claim covers, so the other side must not have them either.
+    let is_for_diff = !saved::is_report(&args.old) && !saved::is_report(&args.new);
+    let options = Options { is_for_diff, ..args.options()? };
     if args.old == Path::new("-") && args.new == args.old {
         return Err(Stop::Usage("only one side can come from standard input".into()));
     }
@@ -51,11 +55,13 @@ fn load(path: &Path, options: &Options) -> Result<Side, Stop> {
     let unusable = |why: &dyn std::fmt::Display| {
         Stop::Usage(format!("{} cannot be read as a report: {why}", path.display()))
     };
-    let json = match Side::saved_report(path) {
-        Some(text) => text.map_err(|why| unusable(&why))?,
-        None => crate::check([path], options)?.render(Format::Json),
+    let json = if saved::is_report(path) {
+        saved::text(path).map_err(|why| unusable(&why))?
+    } else {
+        check([path], options)?.render(Format::Json)
     };
-    Side::read(&path.display().to_string(), &json).map_err(|why| unusable(&why))
+    let report = saved::parse(&json).map_err(|why| unusable(&why))?;
+    Ok(Side::of(&path.display().to_string(), &report))
 }
 
 /// A short review note: first whether each side can be trusted, then the changes by kind.

@@ -2,13 +2,13 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    io::{self, Read},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use digestry_oci::Reference;
-use serde::Deserialize;
-use serde_json::Value;
+use digestry_report::Code;
+
+use super::saved::{Claim, Finding, Report, Target, split_tag};
 
 /// The values of one kind and subject. There are none if the report has only the name.
 pub(super) type Facts = BTreeMap<(&'static str, String), BTreeSet<String>>;
@@ -36,158 +36,86 @@ pub(super) struct Part {
     pub(super) facts: Facts,
 }
 
-#[derive(Deserialize)]
-struct Report {
-    version: u32,
-    verdict: String,
-    #[serde(default)]
-    ledger: Vec<Value>,
-    targets: Vec<Target>,
-}
-
-#[derive(Deserialize)]
-struct Target {
-    target: String,
-    kind: String,
-    verdict: String,
-    name: Option<String>,
-    version: Option<String>,
-    digests: BTreeMap<String, String>,
-    #[serde(default)]
-    signer: Value,
-    #[serde(default)]
-    signatures: Vec<Value>,
-    claims: Vec<Value>,
-    uncovered: Vec<String>,
-    #[serde(default)]
-    contents: BTreeMap<String, BTreeMap<String, String>>,
-    findings: Vec<Value>,
-}
-
-fn text<'a>(value: &'a Value, pointer: &str) -> Option<&'a str> {
-    value.pointer(pointer)?.as_str()
-}
+/// The findings after which a side may hold more than its report shows.
+const UNREAD: [Code; 7] = [
+    Code::ArchiveCorrupt,
+    Code::Interrupted,
+    Code::LimitExceeded,
+    Code::LoginRefused,
+    Code::RegistryUnreachable,
+    Code::Unreadable,
+    Code::Unrecognised,
+];
 
 impl Side {
-    /// The text of a file, if it is a JSON report of digestry's.
-    pub(super) fn saved_report(path: &Path) -> Option<io::Result<String>> {
-        let (mut file, mut bytes) =
-            (std::fs::File::open(Some(path).filter(|path| path.is_file())?).ok()?, Vec::new());
-        (&mut file).take(1 << 16).read_to_end(&mut bytes).ok()?;
-        let start: String = bytes
-            .iter()
-            .filter(|byte| byte.is_ascii_graphic())
-            .map(|&byte| char::from(byte))
-            .collect();
-        let is_report = start.starts_with('{')
-            && start.contains("\"verdict\":")
-            && (start.contains("\"tool\":{") || start.contains("\"targets\":["))
-            && !start.contains("\"invocationImages\":");
-        is_report.then(|| {
-            file.read_to_end(&mut bytes).and_then(|_| {
-                Ok(digestry_canonical::decode_text("", &bytes)
-                    .map_err(io::Error::other)?
-                    .into_owned())
-            })
-        })
-    }
-
-    pub(super) fn read(label: &str, json: &str) -> Result<Self, String> {
-        let report: Report = serde_json::from_str(json).map_err(|error| error.to_string())?;
-        if report.version != 1 {
-            return Err("only a later digestry reads this version".into());
-        }
+    pub(super) fn of(label: &str, report: &Report) -> Self {
         let findings = || report.targets.iter().flat_map(|target| &target.findings);
-        let code = |finding: &Value| {
-            text(finding, "/code").and_then(|code| code.parse::<crate::Code>().ok())
+        let decides = |finding: &&Finding| {
+            finding.severity == "error" || finding.code().is_some_and(Code::is_inconclusive)
         };
-        let decides = |finding: &&Value| {
-            text(finding, "/severity") == Some("error")
-                || code(finding).is_some_and(|code| code.is_inconclusive())
-        };
-        let reason = findings().find(decides).map(|finding| {
-            Vec::from_iter(["/subject", "/message"].iter().filter_map(|part| text(finding, part)))
-                .join(": ")
-        });
-        use crate::Code::{
-            ArchiveCorrupt, Interrupted, LimitExceeded, LoginRefused, RegistryUnreachable,
-            Unreadable, Unrecognised,
-        };
-        let is_unread = findings().filter_map(code).any(|code| {
-            matches!(
-                code,
-                ArchiveCorrupt
-                    | Interrupted
-                    | LimitExceeded
-                    | LoginRefused
-                    | RegistryUnreachable
-                    | Unreadable
-                    | Unrecognised
-            )
-        });
-        let root = root_of(&report);
-        let below = |path: &str| {
-            Path::new(path)
-                .strip_prefix(&root)
-                .map_or(path.to_owned(), |below| below.display().to_string())
+        let in_words = |finding: &Finding| {
+            finding
+                .subject
+                .iter()
+                .fold(finding.message.clone(), |message, subject| format!("{subject}: {message}"))
         };
         let mut side = Self {
             label: label.into(),
             verdict: report.verdict.clone(),
-            reason: reason.unwrap_or_default(),
-            is_unread,
+            reason: findings().find(decides).map(in_words).unwrap_or_default(),
+            is_unread: findings().filter_map(Finding::code).any(|code| UNREAD.contains(&code)),
             parts: Vec::new(),
             loose: Facts::new(),
         };
-        let (flat, parts): (Vec<_>, Vec<_>) = report
-            .targets
-            .iter()
-            .partition(|target| matches!(target.kind.as_str(), "sums" | "collection"));
-        for target in flat {
-            let folder = if target.kind == "sums" {
-                Path::new(&below(&target.target)).parent().map(Path::to_owned).unwrap_or_default()
-            } else {
-                Default::default()
-            };
-            for ((kind, subject), values) in facts(target) {
-                let subject = if kind == "file" {
-                    folder.join(subject).display().to_string()
-                } else {
-                    below(&target.target)
-                };
-                let is_own = kind == "file"
-                    || kind == "signer"
-                    || target.kind == "sums" && values.iter().any(|verdict| verdict != "pass");
-                // The folder's own entry comes last, and has the digest of what a list only names.
-                if is_own
-                    && !(values.is_empty() && side.loose.contains_key(&(kind, subject.clone())))
-                {
-                    side.loose.insert((kind, subject), values);
-                }
+
+        let root = root_of(report);
+        for target in &report.targets {
+            let path =
+                Path::new(&target.target).strip_prefix(&root).unwrap_or(target.target.as_ref());
+            match target.kind.as_str() {
+                "sums" => side.add_loose(target, path, path.parent().unwrap_or(path)),
+                "collection" => side.add_loose(target, path, path),
+                _ => side.parts.push(Part {
+                    path: path.display().to_string(),
+                    identity: (target.kind.clone(), target.name.clone()),
+                    bytes: target.digests.get("file").cloned(),
+                    facts: facts(target),
+                }),
             }
         }
-        let part = |target: &Target| Part {
-            path: below(&target.target),
-            identity: (target.kind.clone(), target.name.clone()),
-            bytes: target.digests.get("file").cloned(),
-            facts: facts(target),
-        };
-        side.parts = parts.into_iter().map(part).collect();
         // A list also names the archives beside it, and those are compared by what they hold.
         let paths: BTreeSet<_> = side.parts.iter().map(|part| Path::new(&part.path)).collect();
         side.loose.retain(|(kind, name), _| {
             *kind != "file" || !Path::new(name).ancestors().any(|above| paths.contains(above))
         });
-        Ok(side)
+        side
+    }
+
+    /// Adds what a list or a searched folder says of the files in `folder`.
+    fn add_loose(&mut self, target: &Target, path: &Path, folder: &Path) {
+        for ((kind, subject), values) in facts(target) {
+            let is_failing_list =
+                target.kind == "sums" && values.iter().any(|verdict| verdict != "pass");
+            let subject = match kind {
+                "file" => folder.join(subject),
+                _ if kind == "signer" || is_failing_list => path.to_owned(),
+                _ => continue,
+            };
+            let key = (kind, subject.display().to_string());
+            // The folder's own entry comes last, and has the digest of what a list only names.
+            if !values.is_empty() || !self.loose.contains_key(&key) {
+                self.loose.insert(key, values);
+            }
+        }
     }
 }
 
-/// The folder that was searched, or else the one that all targets lie in.
-fn root_of(report: &Report) -> std::path::PathBuf {
-    if let [ledger] = report.ledger.as_slice()
-        && let Some(folder) = text(ledger, "/folder")
+/// The folder or archive that was searched, or else the folder that all targets lie in.
+fn root_of(report: &Report) -> PathBuf {
+    if let Some((first, inner)) = report.ledger.split_first()
+        && inner.iter().all(|ledger| Path::new(&ledger.folder).starts_with(&first.folder))
     {
-        return folder.into();
+        return first.folder.clone().into();
     }
     let first = report.targets.first().map_or(Path::new(""), |target| Path::new(&target.target));
     let holds_all = |folder: &&Path| {
@@ -196,126 +124,111 @@ fn root_of(report: &Report) -> std::path::PathBuf {
     first.ancestors().skip(1).find(holds_all).unwrap_or(Path::new("")).to_owned()
 }
 
+fn add(facts: &mut Facts, kind: &'static str, subject: &str, value: Option<&str>) {
+    facts.entry((kind, subject.to_owned())).or_default().extend(value.map(str::to_owned));
+}
+
+fn described<'a>(
+    target: &'a Target,
+    kind: &str,
+) -> impl Iterator<Item = (&'a String, &'a String)> + use<'a> {
+    target.contents.get(kind).into_iter().flatten()
+}
+
 fn facts(target: &Target) -> Facts {
     let mut facts = Facts::new();
-    let mut add = |kind, subject: &str, value: Option<&str>| {
-        facts.entry((kind, subject.to_owned())).or_default().extend(value.map(str::to_owned))
-    };
-    let described = |kind: &str| target.contents.get(kind).into_iter().flatten();
-    add("verdict", "the check", Some(&target.verdict));
-    if matches!(target.kind.as_str(), "case" | "cnab") {
-        [("name", &target.name), ("version", &target.version)]
-            .into_iter()
-            .filter(|(_, value)| value.is_some())
-            .for_each(|(field, value)| add("version", field, value.as_deref()));
+    add(&mut facts, "verdict", "the check", Some(&target.verdict));
+    for (field, value) in [("name", &target.name), ("version", &target.version)] {
+        if value.is_some() && matches!(target.kind.as_str(), "case" | "cnab") {
+            add(&mut facts, "version", field, value.as_deref());
+        }
     }
     for key in target
         .signatures
         .iter()
-        .chain([&target.signer])
-        .filter_map(|signature| text(signature, "/key"))
+        .chain(&target.signer)
+        .filter_map(|signature| signature.key.as_deref())
     {
-        add("signer", "key", Some(key));
+        add(&mut facts, "signer", "key", Some(key));
     }
-    for claim in &target.claims {
-        let (subject, expected, actual) = (
-            text(claim, "/subject").unwrap_or_default(),
-            text(claim, "/expected/digest"),
-            text(claim, "/actual/digest"),
-        );
-        let is_absent = text(claim, "/status") == Some("failed") && actual.is_none();
-        match text(claim, "/kind") {
-            // Where the report has the documents one by one, their joint digest says nothing more.
-            Some("file")
-                if is_absent
-                    || described("file").next().is_some() && subject == "flattened CASE" => {}
-            Some("file") if target.kind == "sums" && actual.is_none() => {}
-            Some("file") => add("file", subject, actual),
-            Some("image") => {
-                let (name, tag) =
-                    subject.parse::<Reference>().map_or((subject.to_owned(), None), |name| {
-                        (name.repository(), name.tag().map(str::to_owned))
-                    });
-                add(
-                    "image",
-                    &name,
-                    Some(&Vec::from_iter(tag.as_deref().into_iter().chain(expected)).join("@")),
-                );
-            }
-            Some("dependency") => {
-                let words: Vec<_> = subject.splitn(3, ' ').collect();
-                let (name, version) =
-                    if let [kind @ ("CASE" | "chart"), name, version] = words.as_slice() {
-                        (format!("{kind} {name}"), *version)
-                    } else {
-                        split_tag(subject)
-                    };
-                add(
-                    "dependency",
-                    &name,
-                    Some(Vec::from_iter([version].into_iter().chain(expected)).join(" ").trim()),
-                );
-            }
-            Some("blob")
-                if target.kind == "oci"
-                    && !subject.ends_with("diff ID")
-                    && let Some((_, part)) = subject.split_once(" > ") =>
-            {
-                add("blob", part, actual.or(expected))
-            }
-
-            Some("blob") if text(claim, "/status") == Some("failed") => {
-                add("blob", subject, Some(actual.unwrap_or("absent")))
-            }
-            _ => {}
-        }
+    target.claims.iter().for_each(|claim| add_claim(&mut facts, claim, target));
+    target.uncovered.iter().for_each(|name| add(&mut facts, "file", name, None));
+    for kind in ["parameter", "credential", "output", "action"] {
+        described(target, kind).for_each(|(name, value)| add(&mut facts, kind, name, Some(value)));
     }
-    target.uncovered.iter().for_each(|name| add("file", name, None));
-    for kind in ["file", "parameter", "credential", "output", "action"] {
-        described(kind).for_each(|(name, value)| add(kind, name, Some(value)));
-    }
-    let is_single = described("held_image").count() == 1;
-    for (name, digest) in described("held_image") {
-        // A folder of skopeo's or a registry names the image by where it lies, which is no difference.
-        if is_single
-            && target.kind == "oci"
-            && !target.target.contains("://")
-            && !name.starts_with("sha256:")
-        {
-            add("version", "name", Some(name));
-        }
-        let (name, tag) = split_tag(name.split('@').next().unwrap_or(name));
-        if is_single {
-            add("image", "the image", Some(digest))
-        } else {
-            add("image", &name, Some(format!("{tag}@{digest}").trim_start_matches('@')))
-        }
-    }
-    let root = target
-        .digests
-        .get("root")
-        .filter(|_| described("held_image").next().is_none() && target.kind != "cnab");
-    let bundle = target.digests.get("jcs").or(target.digests.get("olpc"));
-    let file = target.digests.get("file").filter(|_| {
-        matches!(target.kind.as_str(), "file" | "unknown")
-            || target.kind == "cnab" && bundle.is_none()
-    });
-    for (kind, subject, digest) in
-        [("image", "the image", root), ("file", "bundle.json", bundle), ("file", "the file", file)]
-    {
-        digest.inspect(|digest| add(kind, subject, Some(digest)));
-    }
+    add_held_images(&mut facts, target);
+    add_own_digests(&mut facts, target);
     // A list may be in another algorithm, and the digest that the run computed itself can be compared with any.
-    for (name, digest) in described("file") {
+    for (name, digest) in described(target, "file") {
         facts.insert(("file", name.clone()), [digest.clone()].into());
     }
     facts
 }
 
-fn split_tag(name: &str) -> (String, &str) {
-    let (name, version) = name
-        .split_once('@')
-        .or(name.rsplit_once(':').filter(|(_, tag)| !tag.contains('/')))
-        .unwrap_or((name, ""));
-    (name.to_owned(), version)
+fn add_claim(facts: &mut Facts, claim: &Claim, target: &Target) {
+    let (subject, expected, actual) =
+        (&claim.subject, claim.expected.digest.as_deref(), claim.actual.digest.as_deref());
+    let has_failed = claim.status == "failed";
+    match (claim.kind.as_str(), &claim.needs, &claim.part) {
+        ("file", ..) if actual.is_none() && (has_failed || target.kind == "sums") => {}
+        // Where the report has the documents one by one, their joint digest says nothing more.
+        ("file", ..)
+            if subject == "flattened CASE" && described(target, "file").next().is_some() => {}
+        ("file", ..) => add(facts, "file", subject, actual),
+        ("image", ..) => {
+            let name = subject.parse::<Reference>().ok();
+            let version =
+                Vec::from_iter(name.as_ref().and_then(Reference::tag).into_iter().chain(expected))
+                    .join("@");
+            add(
+                facts,
+                "image",
+                &name.as_ref().map_or(subject.clone(), Reference::repository),
+                Some(&version),
+            );
+        }
+        ("dependency", Some(needed), _) => add(
+            facts,
+            "dependency",
+            &needed.name,
+            Some(format!("{} {}", needed.version, expected.unwrap_or_default()).trim()),
+        ),
+        ("blob", _, Some(part)) if target.kind == "oci" => {
+            add(facts, "blob", part, actual.or(expected))
+        }
+        ("blob", ..) if has_failed => add(facts, "blob", subject, Some(actual.unwrap_or("absent"))),
+        _ => {}
+    }
+}
+
+fn add_held_images(facts: &mut Facts, target: &Target) {
+    let images: Vec<_> = described(target, "held_image").collect();
+    if let [(name, digest)] = images[..] {
+        // A folder of skopeo's or a registry names the image by where it lies, which is no difference.
+        if target.kind == "oci" && !target.target.contains("://") && !name.starts_with("sha256:") {
+            add(facts, "version", "name", Some(name));
+        }
+        return add(facts, "image", "the image", Some(digest));
+    }
+    for (name, digest) in images {
+        let (name, tag) = split_tag(name.split('@').next().unwrap_or(name));
+        add(facts, "image", &name, Some(format!("{tag}@{digest}").trim_start_matches('@')));
+    }
+}
+
+fn add_own_digests(facts: &mut Facts, target: &Target) {
+    let digest = |kind: &str| target.digests.get(kind).map(String::as_str);
+    if digest("root").is_some()
+        && target.kind != "cnab"
+        && described(target, "held_image").next().is_none()
+    {
+        add(facts, "image", "the image", digest("root"));
+    }
+    if let Some(bundle) = digest("jcs").or(digest("olpc")) {
+        add(facts, "file", "bundle.json", Some(bundle));
+    } else if digest("file").is_some()
+        && matches!(target.kind.as_str(), "file" | "unknown" | "cnab")
+    {
+        add(facts, "file", "the file", digest("file"));
+    }
 }

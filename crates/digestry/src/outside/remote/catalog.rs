@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use digestry_digest::Limit;
+use digestry_mirror::prefix;
 use digestry_oci::{Checked, Reference};
 use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, TargetReport, quote};
 
 use super::Remote;
-use crate::outside::maps::prefix;
 
 impl Remote {
     /// `pattern` is `HOST/*`, `HOST/PREFIX/*` or `HOST/PATH:*`.
@@ -50,13 +50,14 @@ impl Remote {
                     Some(image.source()),
                     &mut report,
                 );
-                listed.extend(image.listed(&name.to_string(), name.tag()));
             }
+            // Each tag counts here, so that one which people pull cannot hide behind one that a tool derived.
+            listed.extend(image.listed(&name.to_string(), name.tag()));
         }
         if report.claims().is_empty() && !report.is_explained() {
             report.add(Finding::new(Code::NothingChecked, "the registry lists no tagged image here").with_help("Check the name. An image without a tag cannot be listed, and must be named by its digest."));
         }
-        Ok(Checked { report, listed })
+        Ok(Checked::new(report, listed))
     }
 
     fn repositories(

@@ -1,25 +1,21 @@
 //! Images in registries, as targets and as the content of other targets' claims.
 
 mod catalog;
-mod journal;
+
 mod stores;
 
 use std::{num::NonZero, sync::Arc, time::Duration};
 
 use digestry_digest::{Algorithm, Digest};
+use digestry_mirror::{Route, Routes};
 use digestry_oci::{Checked, Found, Image, Level, Lookup, Reference, Request, Role, Scope, Store};
-use digestry_registry::{Client, Settings};
+use digestry_registry::{Client, Journal, Settings};
 use digestry_report::{Code, Finding, Kind, TargetReport};
 use digestry_source::{Context, Memo, read_document};
 
-#[cfg(fuzzing)]
-pub use self::journal::fuzz_journal;
-use self::{
-    journal::Journal,
-    stores::{Announcing, Journalled},
-};
-use super::routes::{Route, Routes};
-use crate::{Error, Options};
+use self::stores::{Announcing, Journalled};
+
+use crate::{error::Error, options::Options};
 
 /// A request mostly waits, so their number does not follow the number of cores.
 const REQUESTS_IN_FLIGHT: Option<NonZero<usize>> = NonZero::new(32);
@@ -266,7 +262,8 @@ impl Remote {
             report.identify(Some(&place.lookup_key().to_string()), None);
         }
         report.extend(found.remark().cloned());
-        match (&request.expect, image.root().filter(|_| image.is_rooted())) {
+        let root = if image.is_rooted() { image.root() } else { None };
+        match (&request.expect, root) {
             (Some(expected), Some(root)) => {
                 let read = || match place.digest() {
                     Some(digest) => {
@@ -296,9 +293,8 @@ impl Remote {
             _ => {}
         }
         // The user named it, so it is an image whatever its layers are.
-        let listed = image
-            .listed(&place.to_string(), Some("latest"))
-            .filter(|_| image.is_rooted() || image.status() == digestry_report::Status::Failed);
-        Checked { report, listed: Vec::from_iter(listed) }
+        let listed = image.listed(&place.to_string(), Some("latest"));
+        let was_read = image.is_rooted() || image.status() == digestry_report::Status::Failed;
+        Checked::new(report, if was_read { Vec::from_iter(listed) } else { Vec::new() })
     }
 }

@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use digestry_digest::{Digest, Expected};
 use digestry_oci::{Envelope, Role, Served, Store};
-use digestry_registry::Repository;
+use digestry_registry::{Journal, Repository};
 use digestry_report::Finding;
 use digestry_source::{Plan, Scan};
-
-use super::journal::Journal;
 
 /// Takes from the journal the blobs that an earlier run verified, and records those that this run reads.
 pub(super) struct Journalled {

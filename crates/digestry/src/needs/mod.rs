@@ -1,0 +1,9 @@
+//! What serves the needs of targets. The work list calls these in turn, and none of them calls another.
+
+pub(crate) mod archives;
+pub(crate) mod dependencies;
+pub(crate) mod downloads;
+pub(crate) mod entries;
+pub(crate) mod listings;
+pub(crate) mod own_signatures;
+pub(crate) mod signatures;

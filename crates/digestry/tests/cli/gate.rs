@@ -1,0 +1,244 @@
+//! The promise of `--key` with `--require coverage`, and a test for each leniency that it cannot carry unsigned content.
+
+use digestry_testkit::{
+    Files, case, gzip,
+    image::{self, GZIP, Layout, layer},
+    signer::{IMPOSTOR, PUBLISHER},
+    store::Mirror,
+};
+use proptest::prelude::*;
+use serde_json::json;
+
+use crate::{
+    deliveries::{Edited, UNSIGNED, edits, signed},
+    properties::seeded,
+    support::{Checked, Sandbox},
+};
+
+fn with_key(files: Files) -> Sandbox {
+    Sandbox::new(&files.below("d").with("key.pem", &PUBLISHER.public_key))
+}
+
+fn gate(files: Files, flags: &str) -> Checked {
+    with_key(files).check(&format!("d --key key.pem --require coverage {flags}"))
+}
+
+fn release() -> Files {
+    PUBLISHER.release(Files::one("app", "a program"))
+}
+
+fn tolerated(checked: &Checked) -> Vec<String> {
+    let files = checked.0["tolerated"].as_array().unwrap().iter();
+    files
+        .map(|file| format!("{} {}", file["why"].as_str().unwrap(), file["path"].as_str().unwrap()))
+        .collect()
+}
+
+#[track_caller]
+fn is_gap(checked: Checked, name: &str) {
+    assert_eq!(checked.is("inconclusive").finding("not-vouched")["items"], json!([name]));
+}
+
+/// Whether a file holds unsigned content, or gives a name to some.
+fn leads_to_unsigned(content: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(content);
+    text.contains("nobody signed this") || text.contains("nobody-signed-this")
+}
+
+#[cfg(unix)]
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn no_edit_without_the_key_lets_a_name_lead_to_unsigned_bytes(signed in signed(), edits in edits()) {
+        gate(signed.files.clone(), "").passes();
+
+        let mut edited = Edited { files: signed.files.clone(), ..Edited::default() };
+        edits.into_iter().for_each(|edit| edited.apply(edit));
+        let sandbox = with_key(edited.files.clone());
+        for (name, text) in edited.links.iter().filter(|(name, _)| !edited.files.0.contains_key(*name)) {
+            let link = sandbox.path("d").join(name);
+            std::fs::create_dir_all(link.parent().unwrap()).unwrap();
+            std::os::unix::fs::symlink(text, link).unwrap();
+        }
+        if sandbox.check("d --key key.pem --require coverage").0["verdict"] != "pass" {
+            return Ok(());
+        }
+
+        // A blob that matches its name has no name that a person would use.
+        let has_own_name = |name: &String, content: &Vec<u8>| !name.ends_with(&digestry_testkit::sha256_hex(content));
+        for (name, content) in edited.files.0.iter().filter(|(name, content)| has_own_name(name, content)) {
+            prop_assert!(!leads_to_unsigned(content), "{} passed the gate", name);
+        }
+        if edited.files.0.get("SHA256SUMS") == signed.files.0.get("SHA256SUMS") {
+            for (name, content) in &signed.listed.0 {
+                // An archive may be handed over in parts.
+                let parts = ["aa", "ab"].iter().filter_map(|part| edited.files.0.get(&format!("{name}.{part}")));
+                let found = if name.ends_with(".tgz") && parts.clone().count() > 0 { Some(parts.flatten().copied().collect()) } else { std::fs::read(sandbox.path("d").join(name)).ok() };
+                let lost_its_folder = name.rsplit_once('/').and_then(|(_, own)| edited.files.0.get(own).cloned());
+                let is_in_one_folder = signed.listed.0.keys().all(|other| other.split('/').next() == name.split('/').next());
+                prop_assert_eq!(if found.is_none() && is_in_one_folder { lost_its_folder } else { found }, Some(content.clone()), "{}", name);
+            }
+        }
+    }
+}
+
+#[test]
+fn each_tolerated_file_is_in_the_report_with_its_row() {
+    let files = release()
+        .with("app.sha256", Files::one("app", "a program").sums())
+        .with("app.sigstore.json", IMPOSTOR.sigstore("a program").to_string())
+        .with(".DS_Store", b"\0\0\0\x01Bud1 settings");
+    let expected = [
+        "finder-settings d/.DS_Store",
+        "signature d/SHA256SUMS.sig",
+        "unsigned-list d/app.sha256",
+        "signature d/app.sigstore.json",
+    ];
+    assert_eq!(tolerated(&gate(files.clone(), "").passes()), expected);
+    with_key(files)
+        .run("check d --key key.pem")
+        .exits(0)
+        .says("Not signed and tolerated (unsigned-list): d/app.sha256.");
+}
+
+#[test]
+fn a_name_alone_makes_no_file_tolerated() {
+    let sums = Files::one("app", "a program").sums();
+    for (name, content) in [
+        (".DS_Store", UNSIGNED.into()),
+        ("._app", b"\0\x05\x16\x07 attributes".to_vec()),
+        ("app.sig", format!("{UNSIGNED:256}").into()),
+        ("app.sigstore.json", IMPOSTOR.sigstore("other content").to_string().into()),
+        ("app.sha256", format!("# id\n{sums}").into()),
+        ("checksums.txt", sums.replace("app", ";id;/app").into()),
+    ] {
+        let checked = gate(release().with(name, content), "").is("inconclusive");
+        assert!(!tolerated(&checked).iter().any(|file| file.ends_with(name)), "{name}");
+    }
+}
+
+#[test]
+fn the_files_of_a_stores_tool_pass_only_excluded_or_in_a_signed_list() {
+    let mirror = Mirror::default();
+    let set = Files::one(
+        "mirror_000001.tar",
+        mirror.storage().with("isc_1", "").with("working-dir/rules.yaml", UNSIGNED).tar(),
+    );
+    let case = Files::one("hello.tgz", PUBLISHER.sign(mirror.case("vendor.example")).tgz());
+    let checked = gate(set.clone().and(case.clone()), "").is("inconclusive");
+    assert_eq!(checked.finding("not-vouched")["items"], json!(["isc_1", "working-dir/rules.yaml"]));
+    gate(set.clone().and(case), "--exclude working-dir --exclude isc_*").passes();
+    gate(PUBLISHER.release(set), "").passes();
+}
+
+#[test]
+fn an_archive_that_only_its_content_vouches_for_needs_a_name_of_its_form() {
+    let archive = PUBLISHER.sign(case::sound()).tgz();
+    gate(Files::one("hello.tgz", &archive), "--strict").passes();
+    is_gap(gate(Files::one("install.sh", &archive), ""), "install.sh");
+    is_gap(gate(Files::one("hello.zip", &archive), ""), "hello.zip");
+    gate(PUBLISHER.release(Files::one("install.sh", &archive)), "--strict").passes();
+}
+
+#[test]
+fn a_case_signature_with_further_members_is_a_gap() {
+    // In this form, what follows the signature is not signed.
+    let case = PUBLISHER.sign_as(case::sound(), digestry_testkit::signer::Form::Yaml);
+    gate(case.clone(), "").passes();
+    is_gap(
+        gate(case.edit("signature.yaml", |text| text.extend(b"kind: ClusterRoleBinding\n")), ""),
+        "signature.yaml",
+    );
+}
+
+#[test]
+fn parts_stand_only_for_a_file_that_people_cut() {
+    for (name, verdict) in [("disk.iso", "pass"), ("plugin.so", "inconclusive")] {
+        let signed = PUBLISHER.release(Files::one(name, "some content"));
+        gate(signed.without(name).and(Files::parts(name, b"some content", 2)), "").is(verdict);
+    }
+}
+
+#[test]
+fn a_signed_layer_does_not_vouch_for_the_image_whose_manifest_it_holds() {
+    let mut layout = Layout::default();
+    let other = layout.image("other", "amd64", &[(GZIP, layer("other"))]);
+    let config = layout.blob("", "application/vnd.oci.empty.v1+json", "{}");
+    let carrier = layout.manifest(
+        "",
+        config.descriptor,
+        json!([other.with("mediaType", "text/plain".into())]),
+    );
+    let signature = PUBLISHER.cosign(&mut layout, &carrier, "registry.example/app");
+    gate(layout.finish(&[carrier.named("1"), signature, other.named("2")]), "")
+        .fails(&["signature-missing: 2"]);
+}
+
+#[test]
+fn an_image_that_a_signed_case_pins_by_its_id_passes_under_the_names_that_docker_gives() {
+    let (saved, id) = image::saved();
+    let case =
+        PUBLISHER.sign(case::with_images(json!([case::image("registry.example", "old", &id)])));
+    let delivery = |saved: Files| Files::one("old.tar", saved.tar()).with("hello.tgz", case.tgz());
+    gate(delivery(saved.clone()), "").passes();
+    // A diff ID does not cover the header of a compressed layer.
+    let renamed =
+        saved.clone().with("install.sh", gzip(saved.get("1/layer.tar"))).without("1/layer.tar");
+    is_gap(
+        gate(delivery(renamed.replace("manifest.json", "1/layer.tar", "install.sh")), ""),
+        "install.sh",
+    );
+}
+
+#[test]
+fn the_name_of_a_reader_leads_to_no_file() {
+    let sandbox =
+        with_key(Files::one("app", "a program").with("app.sig", PUBLISHER.raw("a program")));
+    let options = digestry::Options::default().key(sandbox.path("key.pem"));
+    let name = sandbox.path("d/app").display().to_string();
+    let verdict = |content: &str, options: &digestry::Options| {
+        digestry::check_reader(&name, content.as_bytes(), options).unwrap().verdict()
+    };
+    assert_eq!(verdict(UNSIGNED, &options), digestry::Verdict::Fail);
+
+    let with_signature = options.signature(sandbox.path("d/app.sig"));
+    assert_eq!(verdict(UNSIGNED, &with_signature), digestry::Verdict::Fail);
+    assert_eq!(verdict("a program", &with_signature), digestry::Verdict::Pass);
+}
+
+#[test]
+fn no_earlier_report_outlives_a_usage_error() {
+    let sandbox = Sandbox::new(
+        &release().below("d").with("rules.toml", "output = 'json=report.json'\nstrikt = true\n"),
+    );
+    for words in [
+        "d --output json=report.json --no-such-flag",
+        "d --output=json=report.json --key absent",
+        "d --config rules.toml",
+        "--output json=report.json",
+    ] {
+        sandbox.run("check d --output json=report.json").exits(0);
+        sandbox.run(&format!("check {words}")).exits(2);
+        assert!(sandbox.text("report.json").contains("\"verdict\": \"inconclusive\""), "{words}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn no_earlier_report_outlives_a_disk_that_takes_no_more() {
+    let sandbox = Sandbox::new(&release().below("d"));
+    sandbox.run("check d --output json=report.json").exits(0);
+    sandbox
+        .shell("trap '' XFSZ; ulimit -f 0; digestry check d --output json=report.json")
+        .exits(2)
+        .says("cannot write");
+    assert!(!sandbox.path("report.json").exists());
+}
+
+#[test]
+fn a_saved_report_does_not_differ_from_its_own_target() {
+    let sandbox = Sandbox::new(&release().with("hello.tgz", case::sound().tgz()).below("d"));
+    sandbox.run("check d --output json=report.json").exits(0);
+    sandbox.run("diff report.json d").exits(0).says("Nothing differs");
+}

@@ -1,0 +1,60 @@
+//! The `registries.conf` of Podman, skopeo and CRI-O.
+
+use digestry_report::Finding;
+use serde::Deserialize;
+
+use super::rule::{Rule, Serves, malformed, prefix};
+
+#[derive(Deserialize)]
+struct File {
+    #[serde(default)]
+    registry: Vec<Registry>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+struct Registry {
+    prefix: String,
+    location: String,
+    blocked: bool,
+    mirror_by_digest_only: bool,
+    mirror: Vec<Mirror>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+struct Mirror {
+    location: String,
+    pull_from_mirror: Option<String>,
+}
+
+pub(super) fn read(name: &str, text: &str) -> Result<Vec<Rule>, Finding> {
+    let file: File = crate::toml_text::parse_toml(name, text)?;
+    let rule = |registry: Registry| {
+        let source =
+            prefix(if registry.prefix.is_empty() { &registry.location } else { &registry.prefix })?;
+        let serves = |mirror: &Mirror| match mirror.pull_from_mirror.as_deref() {
+            _ if registry.mirror_by_digest_only => Serves::Digests,
+            Some("digest-only") => Serves::Digests,
+            Some("tag-only") => Serves::Tags,
+            _ => Serves::All,
+        };
+        let mut mirrors = registry
+            .mirror
+            .iter()
+            .map(|mirror| Ok((prefix(&mirror.location)?, serves(mirror))))
+            .collect::<Result<Vec<_>, Finding>>()?;
+        // A location that is not the prefix replaces the source, and is tried last.
+        let moved = (!registry.location.is_empty())
+            .then(|| prefix(&registry.location))
+            .transpose()?
+            .filter(|location| *location != source);
+        let falls_back = moved.is_none() && !registry.blocked;
+        mirrors.extend(moved.filter(|_| !registry.blocked).map(|location| (location, Serves::All)));
+        Ok(Rule { source, mirrors, falls_back })
+    };
+    let rules = file.registry.into_iter().map(rule).collect::<Result<Vec<_>, Finding>>()?;
+    Some(rules)
+        .filter(|rules| !rules.is_empty())
+        .ok_or_else(|| malformed("the file has no [[registry]] table"))
+}

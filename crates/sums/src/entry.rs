@@ -1,0 +1,23 @@
+//! One entry of a list, whatever form it was written in.
+
+use digestry_digest::Digest;
+
+/// The digests that an entry may mean, of which the content must match one.
+pub(crate) type Candidates = Vec<Digest>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    /// None, if a builder records only that the file exists.
+    pub(crate) digests: Candidates,
+    pub(crate) name: String,
+    /// The number of its line, or 0 in a record that has no lines.
+    pub(crate) line: usize,
+    /// What the line means if a file has its first word for a name: `sha256  HEX` may label a digest or list a file.
+    pub(crate) as_name_first: Option<Box<(String, Candidates)>>,
+}
+
+impl Entry {
+    pub(crate) fn new(digests: Candidates, name: String, line: usize) -> Self {
+        Self { digests, name, line, as_name_first: None }
+    }
+}

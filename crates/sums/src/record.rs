@@ -1,0 +1,168 @@
+//! What builders record in JSON of the files that they made. A list that is written last approves
+//! whatever is there, and these say what should be there.
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use digestry_canonical::Document;
+use digestry_digest::Limits;
+use digestry_report::{Code, Finding};
+use serde_json::Value;
+
+use crate::{entry::Entry, token};
+
+/// The builder whose record a file is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Record {
+    /// cargo-dist's `dist-manifest.json`.
+    CargoDist,
+    /// GoReleaser's `artifacts.json`.
+    GoReleaser,
+    /// In-toto statements in DSSE envelopes or Sigstore bundles, one on each line.
+    Provenance,
+}
+
+impl Record {
+    /// The record that a file of this name may be.
+    pub fn by_name(name: &str) -> Option<Self> {
+        if name.ends_with("dist-manifest.json") {
+            Some(Self::CargoDist)
+        } else if name == "artifacts.json" {
+            Some(Self::GoReleaser)
+        } else if name.ends_with(".intoto.jsonl") || name.ends_with(".intoto.json") {
+            Some(Self::Provenance)
+        } else {
+            None
+        }
+    }
+
+    /// The entries, or `None` if the text is some other tool's.
+    pub(crate) fn read(
+        self,
+        name: &str,
+        text: &str,
+        limits: &Limits,
+    ) -> Option<Result<Vec<Entry>, Finding>> {
+        let mark = match self {
+            Self::CargoDist => "\"dist_version\"",
+            Self::GoReleaser => "\"Checksum\"",
+            Self::Provenance => "\"payload\"",
+        };
+        if !text.contains(mark) {
+            return None;
+        }
+        let json = || Document::saved_json(name, text.as_bytes(), limits);
+        Some(match self {
+            Self::CargoDist => json().and_then(|manifest| cargo_dist(manifest.value())),
+            Self::GoReleaser => json().and_then(|artifacts| goreleaser(artifacts.value())),
+            Self::Provenance => provenance(name, text, limits),
+        })
+    }
+}
+
+fn members(value: Option<&Value>) -> impl Iterator<Item = (&String, &Value)> {
+    value.and_then(Value::as_object).into_iter().flatten()
+}
+
+fn items(value: Option<&Value>) -> &[Value] {
+    value.and_then(Value::as_array).map_or(&[], Vec::as_slice)
+}
+
+/// An entry for each member of an object that maps algorithms to hex.
+fn entries_of(name: &str, digests: Option<&Value>) -> Result<Vec<Entry>, Finding> {
+    let mut entries = Vec::new();
+    for (algorithm, hex) in members(digests) {
+        if let Some(algorithm) = token::algorithm_of_tag(algorithm) {
+            let digests = token::parse(hex.as_str().unwrap_or_default(), Some(&algorithm))
+                .map_err(|why| why.about(name))?;
+            entries.push(Entry::new(digests, name.to_owned(), 0));
+        }
+    }
+    Ok(entries)
+}
+
+fn cargo_dist(manifest: &Value) -> Result<Vec<Entry>, Finding> {
+    let mut entries = Vec::new();
+    for (name, artifact) in members(manifest.get("artifacts")) {
+        let recorded = entries_of(name, artifact.get("checksums"))?;
+        // Installers have no digest, and must be there all the same.
+        if recorded.is_empty() {
+            entries.push(Entry::new(Vec::new(), name.clone(), 0));
+        }
+        entries.extend(recorded);
+    }
+    Ok(entries)
+}
+
+/// Where an artifact lies, seen from artifacts.json. Its `path` starts at the project's root, one folder up.
+fn path_in_dist(artifact: &Value) -> Option<&str> {
+    let path = artifact.get("path")?.as_str()?;
+    Some(path.split_once(['/', '\\']).map_or(path, |(_, below)| below))
+}
+
+fn goreleaser(artifacts: &Value) -> Result<Vec<Entry>, Finding> {
+    let mut entries = Vec::new();
+    for artifact in items(Some(artifacts)) {
+        let checksum = artifact.pointer("/extra/Checksum").and_then(Value::as_str);
+        if let Some((path, checksum)) = path_in_dist(artifact).zip(checksum) {
+            entries.push(Entry::new(
+                token::parse(checksum, None).map_err(|why| why.about(path))?,
+                path.to_owned(),
+                0,
+            ));
+        }
+    }
+    Ok(entries)
+}
+
+/// The name under which GoReleaser uploads and lists each artifact, with the path at which the file lies until then.
+pub(crate) fn upload_names(artifacts: &[u8], limits: &Limits) -> Vec<(String, String)> {
+    let Ok(artifacts) = Document::saved_json("artifacts.json", artifacts, limits) else {
+        return Vec::new();
+    };
+    let pair = |artifact: &Value| {
+        Some((artifact.get("name")?.as_str()?.to_owned(), path_in_dist(artifact)?.to_owned()))
+    };
+    items(Some(artifacts.value())).iter().filter_map(pair).collect()
+}
+
+fn provenance(name: &str, text: &str, limits: &Limits) -> Result<Vec<Entry>, Finding> {
+    const KNOWN: [&str; 6] = [
+        "payloadType",
+        "payload",
+        "signatures",
+        "mediaType",
+        "verificationMaterial",
+        "dsseEnvelope",
+    ];
+    let malformed = || {
+        Finding::new(
+            Code::DocumentMalformed,
+            "the file must hold DSSE envelopes or Sigstore bundles, each with an in-toto statement",
+        )
+    };
+    let read = |text: &str| Document::saved_json(name, text.as_bytes(), limits);
+    let envelopes = match read(text) {
+        Ok(only) => vec![only],
+        Err(_) => text
+            .lines()
+            .filter(|line| !line.trim().is_empty())
+            .map(read)
+            .collect::<Result<_, _>>()?,
+    };
+    let mut entries = Vec::new();
+    for envelope in envelopes.iter().map(Document::value) {
+        if members(Some(envelope)).any(|(key, _)| !KNOWN.contains(&key.as_str())) {
+            return Err(malformed());
+        }
+        let payload =
+            envelope.get("dsseEnvelope").unwrap_or(envelope).get("payload").and_then(Value::as_str);
+        let payload =
+            payload.and_then(|payload| STANDARD.decode(payload).ok()).ok_or_else(malformed)?;
+        let statement = Document::saved_json(name, &payload, limits)?;
+        for subject in items(statement.value().get("subject")) {
+            if let Some(file) = subject.get("name").and_then(Value::as_str) {
+                entries.extend(entries_of(file, subject.get("digest"))?);
+            }
+        }
+    }
+    Ok(entries)
+}
