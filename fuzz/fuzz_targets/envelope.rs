@@ -7,18 +7,21 @@ use std::sync::LazyLock;
 
 use digestry_digest::{Algorithm, Limits};
 use digestry_oci::{Envelope, EnvelopeForm};
-use digestry_signature::{InMemory, Keyring, Verifier};
-use digestry_testkit::{Files, signer::PUBLISHER};
+use digestry_signature::{Demand, InMemory, Keyring, Signed, Verifier};
+use digestry_testkit::{Files, signer::PUBLISHER, sigstore::PUBLIC};
 
 static KEYS: LazyLock<Keyring> = LazyLock::new(|| {
     let mut keys = Keyring::default();
     keys.add_pem(&PUBLISHER.public_key).unwrap();
+    keys.demand(&Demand { repo: Some("example/shop".into()), ..Demand::default() }).unwrap();
+    keys.add_roots(&PUBLIC.trusted_root().to_string()).unwrap();
     for key in std::env::var_os("FUZZ_KEYS")
         .iter()
         .flat_map(|folder| Files::read(folder.as_ref()).0.into_values())
     {
         _ = keys
             .add_other(&key)
+            .map(drop)
             .or_else(|_| keys.add_pem(&String::from_utf8_lossy(&key)).map(drop));
     }
     keys
@@ -29,7 +32,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Verifier { keys: &KEYS, limits: &Limits::default(), now: 1_800_000_000 },
         br#"{"never":"signed"}"#,
     );
-    let mut judged = verifier.file(bytes, "app", &InMemory(content));
+    let mut judged = verifier.file(bytes, &Signed::unnamed(&InMemory(content)));
     for form in [
         EnvelopeForm::Simple,
         EnvelopeForm::Cosign,
@@ -42,5 +45,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         judged.extend(verifier.image(&envelope, &Algorithm::Sha256.digest(content), content));
     }
     assert!(judged.iter().all(|judged| judged.outcome.is_err()));
-    verifier.clear_signed(&String::from_utf8_lossy(bytes));
+    verifier.own_signatures(&String::from_utf8_lossy(bytes));
+    verifier.whole_signature(bytes);
+    verifier.statements(bytes);
+    _ = Keyring::default().add_other(bytes);
 });

@@ -8,10 +8,13 @@ use std::{
 use digestry_digest::{Digest, Limits};
 use digestry_oci::{Level, Platform, Scope};
 use digestry_report::{CannotAllow, Code, Finding, Kind, Policy, Requirement};
+use digestry_signature::Demand;
 use digestry_source::{Context, Plan, Progress, Reach};
 use serde::{Serialize, Serializer};
 
 use crate::{format::Format, waiver::rule::Waiver};
+
+pub(crate) const SIGNER_FLAGS: [&str; 3] = ["--key", "--repo", "--certificate-identity"];
 
 /// How to check. Each method is the flag of the same name, and the default is a full check offline.
 ///
@@ -37,6 +40,10 @@ pub struct Options {
     pub(crate) ca_files: Vec<PathBuf>,
     #[serde(rename = "key", serialize_with = "as_text")]
     pub(crate) keys: Vec<PathBuf>,
+    #[serde(flatten)]
+    pub(crate) signer: Demand,
+    #[serde(rename = "trusted_root", serialize_with = "as_text")]
+    pub(crate) trusted_roots: Vec<PathBuf>,
     pub(crate) no_skip: bool,
     pub(crate) ignore_missing: bool,
     pub(crate) follow_links: bool,
@@ -239,6 +246,54 @@ impl Options {
         self
     }
 
+    /// Requires a keyless signature by this address or workflow, or by another signer or key that is given.
+    pub fn certificate_identity(mut self, identity: impl Into<String>) -> Self {
+        self.signer.identities.push(identity.into());
+        self
+    }
+
+    /// As [`certificate_identity`](Self::certificate_identity), with a regular expression for the whole identity.
+    pub fn certificate_identity_regexp(mut self, pattern: impl Into<String>) -> Self {
+        self.signer.patterns.push(pattern.into());
+        self
+    }
+
+    /// Names the login service that must have proved the keyless signer's identity.
+    pub fn certificate_oidc_issuer(mut self, issuer: impl Into<String>) -> Self {
+        self.signer.issuer = Some(issuer.into());
+        self
+    }
+
+    /// Requires a keyless signature from the workflows of `OWNER/NAME` on GitHub.
+    pub fn repo(mut self, owner_and_name: impl Into<String>) -> Self {
+        self.signer.repo = Some(owner_and_name.into());
+        self
+    }
+
+    /// Requires that the keyless signer built this ref, such as `refs/tags/v1.2.0`.
+    pub fn source_ref(mut self, git_ref: impl Into<String>) -> Self {
+        self.signer.source_ref = Some(git_ref.into());
+        self
+    }
+
+    /// Requires that the keyless signer built this commit.
+    pub fn source_digest(mut self, commit: impl Into<String>) -> Self {
+        self.signer.source_digest = Some(commit.into());
+        self
+    }
+
+    /// Lets only the keyless signer's attestations of this type vouch, and those of other types that are given.
+    pub fn predicate_type(mut self, uri: impl Into<String>) -> Self {
+        self.signer.predicate_types.push(uri.into());
+        self
+    }
+
+    /// Verifies keyless signatures under the roots of this file, in place of the public Sigstore's.
+    pub fn trusted_root(mut self, path: impl AsRef<Path>) -> Self {
+        self.trusted_roots.push(path.as_ref().into());
+        self
+    }
+
     /// Evaluates the entries of a CASE that are marked `skip`.
     pub fn no_skip(mut self, no_skip: bool) -> Self {
         self.no_skip = no_skip;
@@ -302,7 +357,19 @@ impl Options {
 
     /// Whether everything must be vouched for.
     pub(crate) fn demands_signer(&self) -> bool {
-        !self.keys.is_empty()
+        !self.keys.is_empty() || self.signer.is_made()
+    }
+
+    /// The flag by which a report names that demand.
+    pub(crate) fn signer_flag(&self) -> &'static str {
+        let [key, repo, identity] = SIGNER_FLAGS;
+        if !self.keys.is_empty() {
+            key
+        } else if self.signer.repo.is_some() {
+            repo
+        } else {
+            identity
+        }
     }
 
     /// Whether the claims of documents may be settled over the network.
@@ -320,12 +387,19 @@ impl Options {
     /// The files and folders that the options name.
     #[cfg(feature = "command")]
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.with, &self.keys, &self.relocation_maps, &self.mirror_maps, &self.ca_files]
-            .into_iter()
-            .flatten()
-            .chain(&self.signature)
-            .chain(&self.journal)
-            .chain(self.configs.iter().map(|config| &config.path))
+        [
+            &self.with,
+            &self.keys,
+            &self.trusted_roots,
+            &self.relocation_maps,
+            &self.mirror_maps,
+            &self.ca_files,
+        ]
+        .into_iter()
+        .flatten()
+        .chain(&self.signature)
+        .chain(&self.journal)
+        .chain(self.configs.iter().map(|config| &config.path))
     }
 
     pub(crate) fn reach(&self) -> Reach {

@@ -1,6 +1,7 @@
 //! What every stage of a run may read.
 
 use digestry_oci::Request;
+use digestry_report::{Claim, ClaimKind};
 use digestry_source::{Context, Delivery};
 
 use crate::{
@@ -24,6 +25,11 @@ impl Run<'_> {
     /// Whether anything will ask for the standing of files. If not, the run spares the memory of the facts.
     pub(crate) fn wants_facts(&self) -> bool {
         self.trust.is_asked() || !self.options.required_files.is_empty()
+    }
+
+    /// The claim that a target comes from the demanded signer.
+    pub(crate) fn demand_claim(&self) -> Claim {
+        Claim::new(ClaimKind::Signature, self.options.signer_flag())
     }
 
     /// What the checker of one target takes besides its content.

@@ -161,6 +161,24 @@ impl Target {
         if let Extent::Files(files) = &self.extent { files } else { &[] }
     }
 
+    /// The files or the folder that the target consists of.
+    pub(crate) fn own_nodes(&self) -> Vec<Node> {
+        match &self.extent {
+            Extent::Files(files) => files.iter().copied().map(Node::File).collect(),
+            Extent::Folder => vec![Node::File(self.place.file)],
+            Extent::None => Vec::new(),
+        }
+    }
+
+    pub(crate) fn is_vouched(&self, proof: &Proof) -> bool {
+        let nodes = if self.anchors.is_empty() {
+            self.own_nodes()
+        } else {
+            self.anchors.iter().map(|anchor| anchor.node.clone()).collect()
+        };
+        !nodes.is_empty() && nodes.iter().all(|node| proof.standing(node).is_vouched())
+    }
+
     pub(crate) fn is_list(&self) -> bool {
         self.unvouched == Unvouched::OnlyAList
     }

@@ -12,7 +12,7 @@ use digestry_source::last_component;
 
 use crate::{
     Descriptor, Envelope, EnvelopeForm, Graph, Platform, Role, Store,
-    descriptor::{COSIGN_CERTIFICATE, COSIGN_SIGNATURE},
+    envelope::{COSIGN_CERTIFICATE, COSIGN_LOG_ENTRY, COSIGN_SIGNATURE},
     graph::Payload,
     media_type::Label,
     node::{Children, Node, Slot},
@@ -306,13 +306,14 @@ pub fn envelopes_in(
     store: &dyn Store,
     limits: &Limits,
 ) -> Result<Vec<Envelope>, Finding> {
-    let Some(Node { children: Children::Manifest { layers, .. }, .. }) =
-        parse_node(manifest, limits)
+    let Ok(document) = Document::json("", manifest, limits) else { return Ok(Vec::new()) };
+    let Ok(Some(Node { children: Children::Manifest { layers, .. }, .. })) = Node::parse(&document)
     else {
         return Ok(Vec::new());
     };
     let mut envelopes = Vec::new();
-    for layer in layers.iter().flatten() {
+    for (position, layer) in layers.iter().enumerate() {
+        let Ok(layer) = layer else { continue };
         let Label::Envelope(form) = layer.label else { continue };
         limits.check(Limit::Signatures, envelopes.len() as u64 + 1)?;
         // An attestation can be a large SBOM, and signs nothing in any case.
@@ -325,14 +326,15 @@ pub fn envelopes_in(
             }
             Err(_) => continue,
         };
-        let signature = layer.annotation(COSIGN_SIGNATURE).map(str::to_owned);
+        // A descriptor keeps only short annotations, and a certificate with its log entry is long.
+        let annotations = document.value().pointer(&format!("/layers/{position}/annotations"));
+        let annotation = |name| Some(annotations?.get(name)?.as_str()?.to_owned());
         envelopes.push(Envelope {
             form,
             bytes,
-            signature,
-            has_certificate: layer
-                .annotation(COSIGN_CERTIFICATE)
-                .is_some_and(|text| !text.is_empty()),
+            signature: annotation(COSIGN_SIGNATURE),
+            certificate: annotation(COSIGN_CERTIFICATE),
+            log_entry: annotation(COSIGN_LOG_ENTRY),
         });
     }
     Ok(envelopes)

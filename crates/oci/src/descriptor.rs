@@ -11,21 +11,12 @@ use crate::{Platform, fields::Fields, media_type::Label};
 pub(crate) const REF_NAME: &str = "org.opencontainers.image.ref.name";
 pub(crate) const CONTAINERD_NAME: &str = "io.containerd.image.name";
 pub(crate) const ATTESTED: &str = "vnd.docker.reference.digest";
-pub(crate) const COSIGN_SIGNATURE: &str = "dev.cosignproject.cosign/signature";
-pub(crate) const COSIGN_CERTIFICATE: &str = "dev.sigstore.cosign/certificate";
 const CNAB_TYPE: &str = "io.cnab.manifest.type";
 const CNAB_COMPONENT: &str = "io.cnab.component.name";
 
 /// Only these are kept: a graph holds all its descriptors at once, and annotations can be large.
-const KEPT_ANNOTATIONS: [&str; 7] = [
-    COSIGN_SIGNATURE,
-    COSIGN_CERTIFICATE,
-    REF_NAME,
-    CONTAINERD_NAME,
-    ATTESTED,
-    CNAB_TYPE,
-    CNAB_COMPONENT,
-];
+const KEPT_ANNOTATIONS: [&str; 5] =
+    [REF_NAME, CONTAINERD_NAME, ATTESTED, CNAB_TYPE, CNAB_COMPONENT];
 const LONGEST_TEXT: usize = 1400;
 
 /// A reference from one document to some content: its digest, size and label.

@@ -53,7 +53,7 @@ pub use {
         Checked, Child, ChildPlace, Envelopes, Listed, Standing, envelopes_in, index_entries,
         inspect_envelopes, parts_below, read_manifest,
     },
-    envelope::Envelope,
+    envelope::{COSIGN_CERTIFICATE, COSIGN_LOG_ENTRY, COSIGN_SIGNATURE, Envelope},
     image::image_id,
     inspect::inspect_layout,
     layout::{is_damaged_layout, list_layout, unreferenced::LinkNames},

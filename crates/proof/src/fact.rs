@@ -9,6 +9,8 @@ pub enum Node<F> {
     File(F),
     /// The manifest, index or image config with this digest, wherever it lies.
     Image(Digest),
+    /// The statements in this file whose signatures were verified. The rest of the file is anyone's to write.
+    Statements(F),
 }
 
 /// One statement of a checker.

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::{
     escape::is_unsafe,
-    run::{Ledger, RunReport, Tolerated},
+    run::{Ledger, RunReport, Tolerated, TrustedRoot},
 };
 
 #[derive(Serialize)]
@@ -20,6 +20,8 @@ struct Document<'a> {
     totals: Totals,
     ledger: &'a [Ledger],
     tolerated: &'a [Tolerated],
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    trusted_roots: &'a [TrustedRoot],
     targets: &'a [TargetReport],
 }
 
@@ -56,6 +58,7 @@ fn document(report: &RunReport) -> Document<'_> {
         started: report.started.clone(),
         ledger: &report.ledgers,
         tolerated: &report.tolerated,
+        trusted_roots: &report.trusted_roots,
         totals: Totals {
             claims: report.claim_totals(),
             images: report.image_totals(),

@@ -24,4 +24,4 @@ mod unproven;
 
 pub use escape::escape;
 pub use page::Style;
-pub use run::{Draft, Ledger, RunReport, Tolerated};
+pub use run::{Draft, Ledger, RunReport, Tolerated, TrustedRoot};

@@ -10,6 +10,7 @@ pub struct RunReport {
     pub targets: Vec<TargetReport>,
     pub ledgers: Vec<Ledger>,
     pub tolerated: Vec<Tolerated>,
+    pub trusted_roots: Vec<TrustedRoot>,
     /// In the form of RFC 3339, to the second.
     pub started: String,
     /// The lines with which `oc image mirror` would copy the absent and damaged images again.
@@ -30,6 +31,14 @@ pub struct Tolerated {
     pub path: String,
     /// The row of the table of tolerated files.
     pub why: &'static str,
+}
+
+/// A file of roots under which keyless signatures were verified.
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct TrustedRoot {
+    /// The path, or `built-in`.
+    pub source: String,
+    pub digest: String,
 }
 
 /// How many paths of a searched folder ended in each state.

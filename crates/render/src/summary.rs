@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use digestry_report::{
-    ClaimKind, Code, DigestKind, Kind, Severity, Status, TargetReport, Verdict, count,
+    ClaimKind, Code, DigestKind, Kind, Severity, Signature, Status, TargetReport, Verdict, count,
 };
 
 use super::page::{BOLD, CYAN, PLAIN, Page, verdict_lead};
@@ -44,22 +44,44 @@ pub(super) fn signers(page: &mut Page, target: &TargetReport, indent: &str) {
         .iter()
         .filter(|signature| signature.scheme() != "case" && signature.is_pinned() == has_pinned)
     {
-        *lines.entry((signature.scheme(), signature.key())).or_default() += 1;
+        *lines.entry((describe(signature), keyless_details(signature))).or_default() += 1;
     }
-    for ((scheme, key), number) in lines.into_iter().take(8) {
-        let (lead, times) = (
-            if has_pinned { "signed:" } else { "signature not verified:" },
-            if number > 1 { format!(" ({number} times)") } else { String::new() },
-        );
-        page.prose(
-            &format!("{indent}{lead}"),
-            CYAN,
-            &format!(
-                "{scheme}{}{times}",
-                key.map(|key| format!(", key {key}")).unwrap_or_default()
-            ),
-        );
+    let lead = if has_pinned { "signed:" } else { "signature not verified:" };
+    for ((signer, details), number) in lines.into_iter().take(8) {
+        let times = if number > 1 { format!(" ({number} times)") } else { String::new() };
+        page.prose(&format!("{indent}{lead}"), CYAN, &format!("{signer}{times}"));
+        for (label, value) in details {
+            page.prose(&format!("{indent}  {label}:"), CYAN, &value);
+        }
     }
+}
+
+fn describe(signature: &Signature) -> String {
+    match (signature.identity(), signature.key()) {
+        (Some(_), _) => format!("{}, keyless", signature.scheme()),
+        (None, Some(key)) => format!("{}, key {key}", signature.scheme()),
+        (None, None) => signature.scheme().into(),
+    }
+}
+
+/// The identity, issuer, source and predicate of a keyless signature, each with its label.
+pub(super) fn keyless_details(signature: &Signature) -> Vec<(&'static str, String)> {
+    let Some(signer) = signature.keyless_signer() else { return Vec::new() };
+    let source: Vec<_> = [&signer.source_repository, &signer.source_ref, &signer.source_digest]
+        .into_iter()
+        .flatten()
+        .map(String::as_str)
+        .collect();
+    let details = [
+        (
+            if signature.is_pinned() { "identity" } else { "claimed identity" },
+            signer.identity.clone(),
+        ),
+        ("issuer", signer.issuer.clone()),
+        ("source", (!source.is_empty()).then(|| source.join(" "))),
+        ("predicate", signature.predicate_type().map(str::to_owned)),
+    ];
+    details.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
 }
 
 /// That of the index in a registry, or else of the file. A bundle that is not canonical must not be signed.

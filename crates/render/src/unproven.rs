@@ -103,6 +103,6 @@ pub(super) fn gaps(report: &RunReport) -> Vec<String> {
             .iter()
             .flat_map(TargetReport::claims)
             .any(|claim| claim.kind() == ClaimKind::Expectation);
-    gaps.extend((!has_anchor).then(|| "Neither --key nor --expect was given, so a pass shows only that the content agrees with its own digests.".to_owned()));
+    gaps.extend((!has_anchor).then(|| "No key, keyless signer or --expect was given, so a pass shows only that the content agrees with its own digests.".to_owned()));
     gaps
 }

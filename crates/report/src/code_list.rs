@@ -302,7 +302,7 @@ codes! {
         "The signature or the signed content was damaged or forged."
         "Do not use this content. Get the content and its signature again from the publisher.";
     Fault SignatureMissing "signature-missing"
-        "`--key` asks for a signature, and the content has none."
+        "A key or a keyless signer was demanded, and the content has no signature."
         "Anyone can remove a signature and then change the content."
         "Get the signature from the publisher. Most ways of copying an image leave its signatures behind, and Red Hat's need --lookaside.";
     Fault KeyMismatch "key-mismatch"
@@ -314,9 +314,9 @@ codes! {
         "Anyone can embed a certificate with any subject, so it does not show who made the CASE."
         "Confirm the fingerprint with the publisher and pass it with --key.";
     Obstacle KeyUnused "key-unused"
-        "`--key` was given, and nothing signed vouches for a bundle, an archive or a list of sums."
+        "A key or a keyless signer was demanded, and nothing signed vouches for a bundle, an archive or a list of sums."
         "A pass would not mean that the content comes from the owner of the key."
-        "Get the publisher's signature and put it beside the file, or check this target in a run without --key.";
+        "Get the publisher's signature and put it beside the file, or check this target in a run that demands no signer.";
     Note CertificateExpired "certificate-expired"
         "The certificate in signature.yaml has expired."
         "Signatures carry no timestamp, so there is no telling whether it was valid then. Both of IBM's have expired."
@@ -446,7 +446,7 @@ codes! {
         "These files could have been changed or added, and nobody would know."
         "List the files in a SHA256SUMS, or leave them out with --exclude. With --require coverage, they keep the run from passing.";
     Warning NotVouched "not-vouched"
-        "No chain of digests leads to some files from a signature by a key given with `--key`."
+        "No chain of digests leads to some files from a signature by a given key or the demanded signer."
         "Anyone could have added or changed these files, even if an unsigned list covers them."
         "Ask the publisher to put the files in a signed list, or leave them out with --exclude. With --require coverage, they keep the run from passing.";
     Warning BuildPath "build-path"
@@ -482,7 +482,7 @@ codes! {
         "The registry's copy would have another digest, so a signature over this file would not match it."
         "Run `digestry pin --for-push --write` before you sign, or sign the bundle in the registry.";
     Fault SignedContentChanged "signed-content-changed"
-        "A signature by one of the given keys is for other content."
+        "A signature by a given key or the demanded signer is for other content."
         "The content was changed after it was signed, or the signature belongs to another version."
         "Do not use this content. Get it and its signature again from the publisher.";
     Fault SignatureExpired "signature-expired"
@@ -490,19 +490,19 @@ codes! {
         "The signer no longer stands behind this signature."
         "Ask the publisher for a new signature, and for their current key.";
     Fault AttestationOnly "attestation-only"
-        "The content has an attestation, and no signature by one of the given keys."
+        "The content has an attestation, and no signature or provenance that vouches for it."
         "An attestation is a signed statement about content, such as a scan result. It does not say that the signer published the content."
         "Ask the publisher to sign the content itself, with `cosign sign` or `cosign sign-blob`.";
     Fault SignatureKeyless "signature-keyless"
-        "The content has only a keyless signature, which digestry does not verify."
+        "The content has only a keyless signature, and only keys were given."
         "A keyless signature rests on Sigstore's certificates and log, and not on a key that you gave."
-        "Verify the signature with `cosign verify`, and pass the digest that cosign prints to digestry with --expect.";
+        "Name the signer that the publisher announces, with --repo or with --certificate-identity and --certificate-oidc-issuer.";
     Obstacle SignatureUnchecked "signature-unchecked"
-        "A signature depends on something that digestry does not check, such as a timestamp or a plugin."
+        "A signature depends on something that digestry does not check, such as a timestamp, a plugin, or a curve or scheme that it lacks."
         "The signature may be valid or not."
         "Verify the signature with the tool that made it, and pass the digest to digestry with --expect.";
     Warning SignedNameDiffers "signed-name-differs"
-        "A valid signature names another repository than the one that was asked for."
+        "A valid signature names another repository or file than the one that was asked for."
         "That is normal in a mirror. Elsewhere, the publisher's other image may have been put in this one's place."
         "Make sure that the signed name is the image that you want.";
     Note KeyScope "key-scope"
@@ -541,4 +541,24 @@ codes! {
         "A file given with `--config` sets nothing."
         "The run had none of the rules that the file was meant to hold."
         "Check the path, and whether the file was written whole.";
+    Fault SignerMismatch "signer-mismatch"
+        "A keyless signature is not by the demanded identity, issuer or source."
+        "Anyone can make a good keyless signature, so one by somebody else proves nothing."
+        "Compare your flags with what the publisher says that it signs with. Never copy them from the signature itself.";
+    Obstacle SignatureUnlogged "signature-unlogged"
+        "A keyless signature has no log entry, or no signed time."
+        "Its certificate lasts ten minutes. Without a signed time, a stolen key could sign for ever."
+        "Ask the publisher for a Sigstore bundle, or verify the signature online with cosign and pass the digest to digestry with --expect.";
+    Obstacle KeylessUnproven "keyless-unproven"
+        "A keyless signature rests on a service that the trusted root lacks, or has a form that digestry cannot verify."
+        "The signature may be sound or forged."
+        "Pass a current root of the signer's Sigstore with --trusted-root. For a private repository, `gh attestation trusted-root` prints GitHub's.";
+    Obstacle TrustedRootUnreadable "trusted-root-unreadable"
+        "A file given with `--trusted-root` is not a root that digestry can read."
+        "No keyless signature can be verified under that root."
+        "Get the file again, with `gh attestation trusted-root` or `cosign trusted-root create`.";
+    Warning SharedSigner "shared-signer"
+        "The demanded signer is a reusable workflow, and no source repository was demanded."
+        "Such a workflow signs for every repository that calls it."
+        "Add --repo with the publisher's repository.";
 }

@@ -59,6 +59,8 @@ pub use finding::{Finding, Severity};
 pub use location::Location;
 pub use pinning::Pinning;
 pub use policy::{CannotAllow, Policy, Requirement};
+#[doc(hidden)]
+pub use signature::Identity;
 pub use signature::Signature;
 pub use signer::Signer;
 pub use target::{DigestKind, Kind, TargetReport, Verdict};

@@ -11,6 +11,23 @@ pub struct Signature {
     signed_name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     source: Option<String>,
+    #[serde(flatten)]
+    signer: Option<Box<Identity>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    predicate_type: Option<String>,
+}
+
+/// What the certificate of a keyless signature says of its signer.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Identity {
+    /// An address, or the URL of a workflow.
+    pub identity: Option<String>,
+    /// The login service that proved the identity.
+    pub issuer: Option<String>,
+    pub source_repository: Option<String>,
+    pub source_ref: Option<String>,
+    pub source_digest: Option<String>,
 }
 
 impl Signature {
@@ -24,9 +41,19 @@ impl Signature {
         self.key.as_deref()
     }
 
-    /// Whether the signature is valid, for this content, under a key that the user gave.
+    /// Whether the signature is valid, for this content, under a key or a keyless signer that the user gave.
     pub fn is_pinned(&self) -> bool {
         self.pinned
+    }
+
+    /// The address or workflow that made a keyless signature. Unless the signature is pinned, this is only a claim.
+    pub fn identity(&self) -> Option<&str> {
+        self.signer.as_ref()?.identity.as_deref()
+    }
+
+    /// The login service that proved that identity.
+    pub fn issuer(&self) -> Option<&str> {
+        self.signer.as_ref()?.issuer.as_deref()
     }
 
     /// The name that the signer gave the content.
@@ -38,7 +65,15 @@ impl Signature {
 #[doc(hidden)]
 impl Signature {
     pub fn new(scheme: &'static str) -> Self {
-        Self { scheme, key: None, pinned: false, signed_name: None, source: None }
+        Self {
+            scheme,
+            key: None,
+            pinned: false,
+            signed_name: None,
+            source: None,
+            signer: None,
+            predicate_type: None,
+        }
     }
 
     pub fn by(self, key: Option<String>, pinned: bool) -> Self {
@@ -52,6 +87,29 @@ impl Signature {
     /// Sets the file that holds the signature, or the image that it is attached to.
     pub fn found_in(self, source: impl Into<String>) -> Self {
         Self { source: Some(bounded(source)), ..self }
+    }
+
+    pub fn by_identity(self, signer: Option<Identity>) -> Self {
+        let short = |signer: Identity| Identity {
+            identity: signer.identity.map(bounded),
+            issuer: signer.issuer.map(bounded),
+            source_repository: signer.source_repository.map(bounded),
+            source_ref: signer.source_ref.map(bounded),
+            source_digest: signer.source_digest.map(bounded),
+        };
+        Self { signer: signer.map(|signer| short(signer).into()), ..self }
+    }
+
+    pub fn stating(self, predicate_type: Option<String>) -> Self {
+        Self { predicate_type: predicate_type.map(bounded), ..self }
+    }
+
+    pub fn keyless_signer(&self) -> Option<&Identity> {
+        self.signer.as_deref()
+    }
+
+    pub fn predicate_type(&self) -> Option<&str> {
+        self.predicate_type.as_deref()
     }
 
     pub fn source(&self) -> Option<&str> {

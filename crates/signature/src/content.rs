@@ -17,6 +17,26 @@ pub trait Content {
     fn stream(&self, read: &mut dyn FnMut(&mut dyn Read) -> io::Result<()>) -> Result<(), Finding>;
 }
 
+/// Content, with what is known of it beside its bytes.
+#[derive(Clone, Copy)]
+pub struct Signed<'a> {
+    /// The bytes.
+    pub content: &'a dyn Content,
+    /// The name of the file. An image and a stream have none.
+    pub name: Option<&'a str>,
+    /// Whether the user chose this file, and not a search.
+    pub is_named: bool,
+    /// The certificate that cosign wrote beside a bare signature.
+    pub certificate: Option<&'a str>,
+}
+
+impl<'a> Signed<'a> {
+    /// Content that is no file.
+    pub fn unnamed(content: &'a dyn Content) -> Self {
+        Self { content, name: None, is_named: false, certificate: None }
+    }
+}
+
 /// Bytes as content.
 pub struct InMemory<'a>(pub &'a [u8]);
 

@@ -1,113 +1,154 @@
 //! A signature that is a file of its own.
 
+use digestry_digest::Algorithm;
 use digestry_report::{Code, Finding};
 
 use crate::{
-    Content, Judged, Seen, Verifier,
-    form::{Form, decode},
-    judged::{invalid, keyless},
-    notation, openpgp,
-    sigstore::bytes_at,
+    bundle,
+    content::{Signed, hold},
+    form::{Form, text_of},
+    frame::{self, SpeaksOf},
+    json::{bytes_at, decode, text_at},
+    judged::{Judged, Seen, keyless, other_key, unsupported_scheme},
+    notation,
+    openpgp::message::{self, Message},
     simple,
+    verifier::Verifier,
 };
 
 impl Verifier<'_> {
-    /// Verifies each signature in `bytes` against a file of this name.
-    pub fn file(self, bytes: &[u8], name: &str, content: &dyn Content) -> Vec<Judged> {
-        let text = digestry_canonical::decode_text("", bytes).unwrap_or_default();
-        let form = Form::of(bytes);
+    /// Verifies each signature in `bytes`.
+    pub fn file(self, bytes: &[u8], signed: &Signed<'_>) -> Vec<Judged> {
+        let (text, form, content) = (text_of(bytes), Form::of(bytes), signed.content);
         let one = |verify: &dyn Fn(&mut Seen) -> Result<(), Finding>| {
             vec![Judged::by(form.scheme(), verify)]
         };
-        let json = || self.json(text.as_bytes());
         match form {
-            Form::Provenance => self.provenance(&text, name, content),
+            Form::ClearSigned => self.clear_signed_file(&text, signed),
             Form::Minisign => one(&|seen| self.minisign(&text, content, seen)),
-            Form::Sigstore => one(&|seen| self.sigstore(json()?.value(), content, seen)),
-            Form::CosignBundle => one(&|seen| self.cosign_bundle(json()?.value(), content, seen)),
-            Form::Jws => one(&|seen| {
-                self.notation(&notation::Envelope::jws(json()?.value(), self)?, content, &[], seen)
-            }),
-            Form::Cose => {
-                one(&|seen| self.notation(&notation::Envelope::cose(bytes)?, content, &[], seen))
+            Form::Sigstore => self.bundles(&text, signed),
+            Form::CosignBundle => one(&|seen| self.cosign_bundle(&text, signed, seen)),
+            Form::Jws | Form::Cose => {
+                one(&|seen| self.notation(&self.notation_file(bytes)?, content, &[], seen))
             }
             Form::Base64 => {
-                one(&|seen| self.raw(&decode(&text).unwrap_or_default(), content, seen))
+                one(&|seen| self.cosign_signature(&text, signed.certificate, None, signed, seen))
             }
-            Form::OpenPgp => match openpgp::detached(bytes, self) {
-                Some(Ok(signatures)) => self.openpgp(&signatures, content),
-                Some(Err(why)) => one(&|_| Err(why.clone())),
-                None => {
-                    one(&|_| Err(invalid("the ASCII armour is damaged, or holds no signature")))
-                }
+            Form::OpenPgp => match Message::read(bytes, self.limits) {
+                Ok(message) => self.openpgp_file(&message, signed),
+                Err(why) => one(&|_| Err(why.clone())),
             },
-            Form::Raw => self.binary_file(bytes, content),
+            Form::Unsupported(scheme) => one(&|_| Err(unsupported_scheme(scheme))),
+            Form::Raw => self.binary_file(bytes, signed),
         }
     }
 
-    /// Whether all of a file is a signature that parses, whoever made it.
-    pub fn is_whole_signature(self, bytes: &[u8]) -> bool {
-        let form = Form::of(bytes);
-        let text = digestry_canonical::decode_text("", bytes).unwrap_or_default();
-        let json = || self.json(text.as_bytes());
-        let parses = match form {
-            Form::OpenPgp => matches!(openpgp::detached(bytes, self), Some(Ok(_))),
-            Form::Jws => {
-                json().is_ok_and(|json| notation::Envelope::jws(json.value(), self).is_ok())
+    /// What a file says that it signs, if all of the file is a signature that parses, whoever made it.
+    pub fn whole_signature(self, bytes: &[u8]) -> Option<SpeaksOf> {
+        match Form::of(bytes) {
+            Form::OpenPgp => self.whole_message(bytes),
+            Form::Raw => {
+                frame::whole_signature(bytes, self.limits).or_else(|| self.whole_message(bytes))
             }
-            Form::Cose => notation::Envelope::cose(bytes).is_ok(),
-            Form::CosignBundle => {
-                json().is_ok_and(|json| bytes_at(json.value(), "/base64Signature").is_ok())
-            }
-            _ => true,
-        };
-        parses && form.frames_all_of(bytes, self.limits)
+            Form::Jws | Form::Cose if self.notation_file(bytes).is_err() => None,
+            _ => frame::whole_signature(bytes, self.limits),
+        }
+    }
+
+    fn whole_message(self, bytes: &[u8]) -> Option<SpeaksOf> {
+        let message = Message::read(bytes, self.limits).ok().filter(|message| message.is_strict)?;
+        Some(match message.data {
+            Some(data) => SpeaksOf::OneOf(vec![Algorithm::Sha256.digest(&data)]),
+            None => SpeaksOf::WhatItIsNamedFor,
+        })
+    }
+
+    fn notation_file(self, bytes: &[u8]) -> Result<notation::Envelope, Finding> {
+        match Form::of(bytes) {
+            Form::Cose => notation::Envelope::cose(bytes),
+            _ => notation::Envelope::jws(self.json(text_of(bytes).as_bytes())?.value(), self),
+        }
     }
 
     /// Raw RSA can begin with any byte, so it is tried on whatever no other form takes.
-    fn binary_file(self, bytes: &[u8], content: &dyn Content) -> Vec<Judged> {
-        let raw = Judged::by(Form::Raw.scheme(), |seen| self.raw(bytes, content, seen));
-        if raw.outcome.is_err() && self.is_message(bytes) {
-            return self.simple_file(bytes, content);
+    fn binary_file(self, bytes: &[u8], signed: &Signed<'_>) -> Vec<Judged> {
+        let raw = Judged::by(Form::Raw.scheme(), |seen| self.raw(bytes, signed, seen));
+        if raw.outcome.is_ok() {
+            return vec![raw];
         }
-        vec![raw]
+        if simple::is_sigstore_file(bytes) {
+            return self.simple_file(bytes, signed.content);
+        }
+        match Message::read(bytes, self.limits) {
+            Ok(message) => self.openpgp_file(&message, signed),
+            Err(why) if message::is_meant_as_one(bytes, &why) => {
+                vec![Judged::by("simple-signing", |_| Err(why))]
+            }
+            Err(_) => vec![raw],
+        }
     }
 
-    /// Whether a file holds what it signs, as those of Podman and skopeo do.
-    fn is_message(self, bytes: &[u8]) -> bool {
-        if openpgp::is_packets(bytes, self) {
-            return true;
+    fn openpgp_file(self, message: &Message, signed: &Signed<'_>) -> Vec<Judged> {
+        match &message.data {
+            None => self.openpgp(&message.signatures, signed.content),
+            Some(data) if simple::looks_like_payload(data) => {
+                self.simple_message(data, &message.signatures, signed.content)
+            }
+            // `gpg --sign` encloses the file, and so signs only that very file.
+            Some(data) => self.enclosing("openpgp", data, &message.signatures, |_| {
+                hold(Algorithm::Sha256.digest(data).as_str(), signed.content)
+            }),
         }
-        let may_parse = || {
-            openpgp::message(bytes, self).map_or_else(|why| why.code().is_inconclusive(), |_| true)
-        };
-        simple::may_be_file(bytes) && (bytes.starts_with(b"\0") || may_parse())
     }
 
     fn cosign_bundle(
         self,
-        json: &serde_json::Value,
-        content: &dyn Content,
+        text: &str,
+        signed: &Signed<'_>,
         seen: &mut Seen,
     ) -> Result<(), Finding> {
-        let has_certificate =
-            bytes_at(json, "/cert").is_ok_and(|pem| pem.starts_with(b"-----BEGIN CERTIFICATE"));
-        match self.raw(&bytes_at(json, "/base64Signature")?, content, seen) {
-            Err(why) if has_certificate && !why.code().is_inconclusive() => Err(keyless()),
-            outcome => outcome,
-        }
+        let document = self.json(text.as_bytes())?;
+        let json = document.value();
+        bytes_at(json, "/base64Signature")?;
+        self.cosign_signature(
+            text_at(json, "/base64Signature").unwrap_or_default(),
+            text_at(json, "/cert"),
+            json.get("rekorBundle"),
+            signed,
+            seen,
+        )
     }
 
-    fn raw(self, signature: &[u8], content: &dyn Content, seen: &mut Seen) -> Result<(), Finding> {
-        let refusal = || {
-            Finding::new(
+    /// A signature in base64 over the file's bytes, with what cosign wrote beside it.
+    fn cosign_signature(
+        self,
+        signature: &str,
+        certificate: Option<&str>,
+        log_entry: Option<&serde_json::Value>,
+        signed: &Signed<'_>,
+        seen: &mut Seen,
+    ) -> Result<(), Finding> {
+        let bundle = bundle::of_signature(signature, certificate, log_entry);
+        let by_key = match self.raw(&decode(signature).unwrap_or_default(), signed, seen) {
+            Err(why) if bundle::leaf(&bundle).is_some() && !why.code().is_inconclusive() => {
+                Err(keyless())
+            }
+            outcome => outcome,
+        };
+        self.or_keyless(by_key, &bundle, signed, seen)
+    }
+
+    fn raw(self, signature: &[u8], signed: &Signed<'_>, seen: &mut Seen) -> Result<(), Finding> {
+        match self.keys.signer_of(signed.content, signature, self.limits)? {
+            Some(signer) => {
+                seen.key = Some(signer.to_string());
+                Ok(())
+            }
+            None if !self.keys.has_keys() => Err(other_key(None)),
+            None => Err(Finding::new(
                 Code::SignatureInvalid,
                 "no given key verifies the signature; this form names no key and no digest, so the file was changed, another key signed it, or the signature is damaged",
-            )
-        };
-        seen.key = Some(
-            self.keys.signer_of(content, signature, self.limits)?.ok_or_else(refusal)?.to_string(),
-        );
-        Ok(())
+            )),
+        }
     }
 }

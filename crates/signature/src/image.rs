@@ -7,9 +7,13 @@ use digestry_oci::{Envelope, EnvelopeForm};
 use digestry_report::Finding;
 
 use crate::{
-    Content, InMemory, Judged, Seen, Verifier, notation,
-    sigstore::{bytes_at, text_at},
-    simple,
+    bundle,
+    content::{Content, InMemory, Signed},
+    json::{bytes_at, text_at},
+    judged::{Judged, Seen},
+    notation,
+    simple::{self, Annotations},
+    verifier::Verifier,
 };
 
 /// A manifest that the caller has verified against its digest.
@@ -38,14 +42,22 @@ impl Verifier<'_> {
     /// Verifies an envelope against a manifest or index whose digest the caller has checked.
     pub fn image(self, envelope: &Envelope, digest: &Digest, manifest: &[u8]) -> Vec<Judged> {
         let (content, bytes) = (Manifest(digest, InMemory(manifest)), envelope.bytes.as_slice());
+        let signed = Signed::unnamed(&content);
+        let annotations = Annotations {
+            signature: envelope.signature.as_deref(),
+            certificate: envelope.certificate.as_deref(),
+            log_entry: envelope.log_entry.as_deref(),
+        };
         let verify = |seen: &mut Seen| match envelope.form {
-            EnvelopeForm::Cosign => self.cosign_payload(
-                bytes,
-                envelope.signature.as_deref(),
-                envelope.has_certificate,
-                &content,
-                seen,
-            ),
+            EnvelopeForm::Cosign => self.cosign_payload(bytes, annotations, &content, seen),
+            EnvelopeForm::Dsse => {
+                let bundle = bundle::of_envelope(
+                    self.json(bytes)?.value(),
+                    annotations.certificate,
+                    annotations.parsed_log_entry().as_ref(),
+                );
+                self.bundle(&bundle, &signed, seen)
+            }
             EnvelopeForm::Jws | EnvelopeForm::Cose => {
                 let body = self.json(manifest)?;
                 let implied = [
@@ -56,12 +68,12 @@ impl Verifier<'_> {
                     text_at(body.value(), "/mediaType").map_or(implied.to_vec(), |own| vec![own]);
                 self.notation(&self.notation_envelope(envelope)?, &content, &media_types, seen)
             }
-            _ => self.sigstore(self.json(bytes)?.value(), &content, seen),
+            _ => self.bundle(self.json(bytes)?.value(), &signed, seen),
         };
         match envelope.form {
             EnvelopeForm::Simple if simple::may_be_file(bytes) => self.simple_file(bytes, &content),
             // A file that the user names with --signature may be of any form.
-            EnvelopeForm::Simple => self.file(bytes, "manifest.json", &content),
+            EnvelopeForm::Simple => self.file(bytes, &signed),
             form => vec![Judged::by(form.scheme(), verify)],
         }
     }

@@ -1,13 +1,13 @@
 //! The outcome of one signature, and the reasons for which one does not count.
 
-use digestry_report::{Code, Finding};
+use digestry_report::{Code, Finding, Identity};
 
 /// What one signature turned out to be.
 #[derive(Clone, Debug)]
 pub struct Judged {
     /// What the signature says of itself.
     pub seen: Seen,
-    /// Whether one of the given keys signed this very content.
+    /// Whether a given key or the demanded signer signed this very content.
     pub outcome: Result<(), Finding>,
 }
 
@@ -20,13 +20,24 @@ pub struct Seen {
     pub key: Option<String>,
     /// The name that the signer gave the content.
     pub signed_name: Option<String>,
+    /// Who made a keyless signature. Unless the outcome is good, this is only what the certificate says.
+    pub signer: Option<Identity>,
+    /// The kind of statement, if one is signed.
+    pub predicate_type: Option<String>,
     /// What a good signature leaves open.
-    pub note: Option<Finding>,
+    pub notes: Vec<Finding>,
 }
 
 impl Seen {
     pub(crate) fn new(scheme: &'static str) -> Self {
-        Self { scheme, key: None, signed_name: None, note: None }
+        Self {
+            scheme,
+            key: None,
+            signed_name: None,
+            signer: None,
+            predicate_type: None,
+            notes: Vec::new(),
+        }
     }
 }
 
@@ -86,6 +97,15 @@ pub(crate) fn attestation() -> Finding {
 pub(crate) fn keyless() -> Finding {
     Finding::new(
         Code::SignatureKeyless,
-        "the content is not signed by a given key; its signature is keyless, which digestry does not verify",
+        "the content is not signed by a given key; its signature is keyless, and no keyless signer was demanded",
     )
+}
+
+/// A curve, version or scheme that digestry lacks makes no signature wrong.
+pub(crate) fn unsupported(what: String) -> Finding {
+    Finding::new(Code::SignatureUnchecked, format!("{what}, which digestry does not support"))
+}
+
+pub(crate) fn unsupported_scheme(scheme: &str) -> Finding {
+    unsupported(format!("the signature is in the scheme `{scheme}`"))
 }

@@ -1,4 +1,4 @@
-//! The keys that the user gave, told apart by their content.
+//! Whom the user trusts: keys of every kind, told apart by their content, and a keyless signer.
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::{Algorithm, Digest, Limits};
@@ -11,18 +11,27 @@ use x509_parser::{
 };
 
 use crate::{
-    content::Content, judged::malformed, minisign::key::Key as MinisignKey,
-    openpgp::signer::Signer, public_key::PublicKey,
+    content::Content,
+    demand::Demand,
+    form::text_of,
+    judged::{malformed, unsupported},
+    keyless::Keyless,
+    minisign::key::Key as MinisignKey,
+    openpgp::ring::Ring,
+    public_key::PublicKey,
 };
 
-/// Public keys of every kind.
+/// Public keys of every kind, and the demanded keyless signer.
 #[derive(Default)]
 pub struct Keyring {
     /// Keys that are known by the SHA-256 of their SubjectPublicKeyInfo, and perhaps only by that.
     pub(crate) plain: Vec<(Digest, Option<PublicKey>)>,
     pub(crate) certificates: Vec<Vec<u8>>,
-    pub(crate) openpgp: Vec<Signer>,
+    pub(crate) openpgp: Ring,
     pub(crate) minisign: Vec<MinisignKey>,
+    /// What each key is that digestry cannot use.
+    unusable: Vec<String>,
+    pub(crate) keyless: Option<Keyless>,
 }
 
 impl Keyring {
@@ -37,59 +46,90 @@ impl Keyring {
             .next()
             .and_then(Result::ok)
             .ok_or_else(|| malformed("a PEM block cannot be read"))?;
-        if pem.label.contains("CERTIFICATE") {
-            self.add_info(
-                parse_x509_certificate(&pem.contents)
-                    .map_err(|_| malformed("the certificate cannot be read"))?
-                    .1
-                    .public_key(),
-            );
-            self.certificates.push(pem.contents);
-            return Ok(block.to_owned());
-        }
-        let from_pkcs1 = RsaPublicKey::from_pkcs1_der(&pem.contents)
-            .ok()
-            .and_then(|key| key.to_public_key_der().ok());
-        let der = from_pkcs1.map_or(pem.contents, |der| der.into_vec());
-        self.add_info(
-            &SubjectPublicKeyInfo::from_der(&der)
-                .map_err(|_| malformed("a PEM block holds neither a public key nor a certificate"))?
-                .1,
-        );
-        Ok(format!(
-            "-----BEGIN PUBLIC KEY-----\n{}\n-----END PUBLIC KEY-----\n",
-            STANDARD.encode(der)
-        ))
+        let wanted = if pem.label.contains("CERTIFICATE") {
+            "the certificate cannot be read"
+        } else {
+            "a PEM block holds neither a public key nor a certificate"
+        };
+        self.add_der(&pem.contents).ok_or_else(|| malformed(wanted))
     }
 
-    /// Adds the keys of a file that is not PEM, or of one block of OpenPGP's armour.
-    pub fn add_other(&mut self, bytes: &[u8]) -> Result<(), Finding> {
-        match digestry_canonical::decode_text("", bytes)
-            .ok()
-            .and_then(|text| MinisignKey::read(&text))
+    /// Adds the keys of a file that is not PEM, or of one block of OpenPGP's armour. Gives a key in DER as `add_pem` does.
+    pub fn add_other(&mut self, bytes: &[u8]) -> Result<Option<String>, Finding> {
+        let text = text_of(bytes);
+        if bytes.get(8..12) == Some(b"KBXf") {
+            return Err(malformed(
+                "this is a keybox, which only gpg reads. Write its keys to a file with `gpg --export > keys.gpg`, and give that",
+            ));
+        } else if let Some(pem) = self.add_der(bytes) {
+            return Ok(Some(pem));
+        } else if let Some(key) = MinisignKey::read(&text) {
+            self.minisign.push(key);
+        } else if text
+            .split_whitespace()
+            .take(4)
+            .any(|word| word.starts_with("ssh-") || word.starts_with("ecdsa-sha2-"))
         {
-            Some(key) => self.minisign.push(key),
-            None => self.openpgp.extend(Signer::read(bytes)?),
+            self.unusable.push("an SSH key".into());
+        } else {
+            self.openpgp.add(bytes)?;
         }
+        Ok(None)
+    }
+
+    /// Demands a keyless signer. An error says what is wrong with a pattern.
+    pub fn demand(&mut self, demand: &Demand) -> Result<(), String> {
+        self.keyless = Some(Keyless::new(demand)?);
         Ok(())
     }
 
+    /// Adds the trusted roots of one file, for the signer that was demanded.
+    pub fn add_roots(&mut self, text: &str) -> Result<(), Finding> {
+        self.keyless.as_mut().map_or(Ok(()), |keyless| keyless.add_roots(text))
+    }
+
+    fn add_der(&mut self, der: &[u8]) -> Option<String> {
+        let pem = |label, der| {
+            format!("-----BEGIN {label}-----\n{}\n-----END {label}-----\n", STANDARD.encode(der))
+        };
+        if let Ok((rest, certificate)) = parse_x509_certificate(der) {
+            let der = der.get(..der.len() - rest.len())?;
+            self.add_info(certificate.public_key());
+            self.certificates.push(der.to_vec());
+            return Some(pem("CERTIFICATE", der));
+        }
+        let from_pkcs1 =
+            RsaPublicKey::from_pkcs1_der(der).ok().and_then(|key| key.to_public_key_der().ok());
+        let der = from_pkcs1.as_ref().map_or(der, |converted| converted.as_bytes());
+        self.add_info(&SubjectPublicKeyInfo::from_der(der).ok()?.1);
+        Some(pem("PUBLIC KEY", der))
+    }
+
     fn add_info(&mut self, info: &SubjectPublicKeyInfo<'_>) {
-        self.plain.push((Algorithm::Sha256.digest(info.raw), PublicKey::of(info)));
+        let key = PublicKey::of(info).map_err(|kind| self.unusable.push(kind));
+        self.plain.push((Algorithm::Sha256.digest(info.raw), key.ok()));
+    }
+
+    pub(crate) fn has_keys(&self) -> bool {
+        !(self.plain.is_empty()
+            && self.openpgp.is_empty()
+            && self.minisign.is_empty()
+            && self.unusable.is_empty())
     }
 
     pub(crate) fn plain_keys(&self) -> impl Iterator<Item = (&Digest, &PublicKey)> {
         self.plain.iter().filter_map(|(fingerprint, key)| Some((fingerprint, key.as_ref()?)))
     }
 
-    /// The fingerprint of the key that made a signature which names none.
+    /// The fingerprint of the key that made a signature which names none. It is an error if a key could not be tried.
     pub(crate) fn signer_of(
         &self,
         content: &dyn Content,
         signature: &[u8],
         limits: &Limits,
     ) -> Result<Option<&Digest>, Finding> {
-        let mut obstacle = None;
+        let mut obstacle =
+            self.unusable.first().map(|kind| unsupported(format!("--key gives {kind}")));
         for (fingerprint, key) in self.plain_keys() {
             match key.signed(content, signature, limits) {
                 Ok(true) => return Ok(Some(fingerprint)),

@@ -1,4 +1,5 @@
-//! Verifies signatures of files and images under keys that the user gave. It never signs, and opens no socket.
+//! Verifies signatures of files and images, under the keys and the keyless signer that the user gave. It never signs,
+//! and opens no socket.
 //!
 //! This crate is a part of `digestry`, and its items may change in any release. Programs should call
 //! `digestry::check` with a key.
@@ -7,15 +8,25 @@
 // Only the verifier calls some of what is always built.
 #![cfg_attr(not(feature = "verify"), allow(dead_code))]
 
+mod armour;
+mod bundle;
 mod content;
+mod demand;
+mod form;
+mod frame;
+mod json;
+mod judged;
+mod names;
+mod statement;
+
+#[cfg(feature = "verify")]
+mod clear_signed;
 #[cfg(feature = "verify")]
 mod file;
-mod form;
-#[cfg(feature = "verify")]
-mod helm;
 #[cfg(feature = "verify")]
 mod image;
-mod judged;
+#[cfg(feature = "verify")]
+mod keyless;
 #[cfg(feature = "verify")]
 mod keyring;
 #[cfg(feature = "verify")]
@@ -37,10 +48,18 @@ mod unverified;
 #[cfg(feature = "verify")]
 mod verifier;
 
-pub use content::{Content, InMemory};
-pub use form::{CERTIFICATE_ENDINGS, Certificate, ENDINGS, Form, is_signature_name, signed_name};
+pub use bundle::claimed_subjects;
+pub use content::{Content, InMemory, Signed};
+pub use demand::Demand;
+pub use form::{Certificate, Form};
+pub use frame::SpeaksOf;
 pub use judged::{Judged, Seen};
+pub use names::{
+    CERTIFICATE_ENDINGS, ENDINGS, download_names, is_for_inner_tar, is_signature_name,
+    is_statements_name, other_signed_names, signed_name,
+};
+pub use statement::Subject;
 #[cfg(not(feature = "verify"))]
-pub use unverified::{Keyring, Verifier};
+pub use unverified::{BUILT_IN_ROOT, Keyring, Verifier};
 #[cfg(feature = "verify")]
-pub use {keyring::Keyring, verifier::Verifier};
+pub use {keyless::BUILT_IN_ROOT, keyring::Keyring, verifier::Verifier};

@@ -7,7 +7,10 @@ use digestry_digest::{
 use digestry_report::Finding;
 use p256::ecdsa::signature::hazmat::PrehashVerifier;
 use rsa::{BigUint, Pkcs1v15Sign, Pss, RsaPublicKey, sha2, traits::PublicKeyParts};
-use x509_parser::{prelude::SubjectPublicKeyInfo, public_key};
+use x509_parser::{
+    prelude::{FromDer, SubjectPublicKeyInfo},
+    public_key::RSAPublicKey,
+};
 
 use crate::content::{Content, bytes_of, whole};
 
@@ -27,41 +30,65 @@ pub(crate) enum Encoding {
     Der,
     /// As JWS and COSE do: ECDSA as two numbers of fixed width, and RSA with PSS.
     Jose,
+    /// As `openssl dgst` does with PSS padding, unless it is told a length: with all the salt that fits.
+    LongestSalt,
 }
 
 impl PublicKey {
-    /// Gives `None` for a kind of key that is not supported, and for RSA below 2048 bits.
-    pub(crate) fn of(info: &SubjectPublicKeyInfo<'_>) -> Option<Self> {
-        let point = &*info.subject_public_key.data;
+    /// An error says what kind of key it is that digestry cannot use.
+    pub(crate) fn of(info: &SubjectPublicKeyInfo<'_>) -> Result<Self, String> {
+        const ELLIPTIC: &str = "1.2.840.10045.2.1";
+        let key = &*info.subject_public_key.data;
+        let algorithm = info.algorithm.algorithm.to_id_string();
         let curve = info
             .algorithm
             .parameters
             .as_ref()
             .and_then(|parameters| parameters.as_oid().ok())
             .map(|curve| curve.to_id_string());
-        match (info.parsed(), curve.as_deref()) {
-            (_, Some("1.2.840.10045.3.1.7")) => {
-                p256::ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P256)
+        let damaged = || "a key whose numbers cannot be read".to_owned();
+        match (algorithm.as_str(), curve.as_deref()) {
+            (ELLIPTIC, Some("1.2.840.10045.3.1.7")) => Self::p256(key).ok_or_else(damaged),
+            (ELLIPTIC, Some("1.3.132.0.34")) => Self::p384(key).ok_or_else(damaged),
+            (ELLIPTIC, Some("1.3.132.0.35")) => Self::p521(key).ok_or_else(damaged),
+            (ELLIPTIC, Some("1.3.132.0.10")) => Err("a key on the curve secp256k1".into()),
+            (ELLIPTIC, Some(curve)) if curve.starts_with("1.3.36.3.3.2.8.") => {
+                Err("a key on a Brainpool curve".into())
             }
-            (_, Some("1.3.132.0.34")) => {
-                p384::ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P384)
-            }
-            (_, Some("1.3.132.0.35")) => {
-                p521::ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P521)
-            }
-            (Ok(public_key::PublicKey::RSA(key)), _) => {
-                let key = RsaPublicKey::new_with_max_size(
-                    BigUint::from_bytes_be(key.modulus),
-                    BigUint::from_bytes_be(key.exponent),
-                    8192,
-                );
-                key.ok().filter(|key| key.n().bits() >= 2047).map(Self::Rsa)
-            }
-            _ if info.algorithm.algorithm.to_id_string() == "1.3.101.112" => {
-                ed25519_dalek::VerifyingKey::try_from(point).ok().map(Self::Ed25519)
-            }
-            _ => None,
+            (ELLIPTIC, Some(curve)) => Err(format!("a key on the curve with the OID {curve}")),
+            ("1.2.840.113549.1.1.1" | "1.2.840.113549.1.1.10", _) => Self::rsa(key)
+                .ok_or_else(|| "an RSA key of fewer than 2048 or more than 8192 bits".into()),
+            ("1.3.101.112", _) => Self::ed25519(key).ok_or_else(damaged),
+            ("1.3.101.113", _) => Err("an Ed448 key".into()),
+            _ => Err(format!("a key of the algorithm with the OID {algorithm}")),
         }
+    }
+
+    pub(crate) fn p256(point: &[u8]) -> Option<Self> {
+        p256::ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P256)
+    }
+
+    pub(crate) fn p384(point: &[u8]) -> Option<Self> {
+        p384::ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P384)
+    }
+
+    pub(crate) fn p521(point: &[u8]) -> Option<Self> {
+        p521::ecdsa::VerifyingKey::from_sec1_bytes(point).ok().map(Self::P521)
+    }
+
+    pub(crate) fn ed25519(point: &[u8]) -> Option<Self> {
+        ed25519_dalek::VerifyingKey::try_from(point).ok().map(Self::Ed25519)
+    }
+
+    /// Reads PKCS #1, up to a larger size than the crate's own reader allows.
+    pub(crate) fn rsa(der: &[u8]) -> Option<Self> {
+        let (_, numbers) = RSAPublicKey::from_der(der).ok()?;
+        let key = RsaPublicKey::new_with_max_size(
+            BigUint::from_bytes_be(numbers.modulus),
+            BigUint::from_bytes_be(numbers.exponent),
+            8192,
+        );
+        key.ok().filter(|key| key.n().bits() >= 2047).map(Self::Rsa)
     }
 
     /// The hash that goes with the size of the key.
@@ -86,10 +113,14 @@ impl PublicKey {
         signature: &[u8],
         encoding: Encoding,
     ) -> bool {
-        let hash = bytes_of(digest);
+        matches!(digest.algorithm(), Ok(Sha256 | Sha384 | Sha512))
+            && self.signed_hash(&bytes_of(digest), signature, encoding)
+    }
+
+    /// As `signed_digest`, for the bytes of a SHA-2 hash.
+    pub(crate) fn signed_hash(&self, hash: &[u8], signature: &[u8], encoding: Encoding) -> bool {
         // The crates refuse a hash that is much shorter than the curve, and zeros in front leave the number as it is.
-        let widened =
-            |width: usize| [vec![0; width.saturating_sub(hash.len())], hash.clone()].concat();
+        let widened = |width: usize| [&vec![0; width.saturating_sub(hash.len())], hash].concat();
         macro_rules! ecdsa {
             ($curve:ident, $key:expr, $width:expr) => {
                 if encoding == Encoding::Der {
@@ -100,25 +131,22 @@ impl PublicKey {
                 .is_ok_and(|signature| $key.verify_prehash(&widened($width), &signature).is_ok())
             };
         }
-        macro_rules! rsa {
-            ($hash:ty, $key:expr) => {
-                if encoding == Encoding::Der {
-                    $key.verify(Pkcs1v15Sign::new::<$hash>(), &hash, signature)
-                } else {
-                    $key.verify(Pss::new::<$hash>(), &hash, signature)
-                }
-                .is_ok()
-            };
-        }
-        match (self, digest.algorithm()) {
-            (Self::P256(key), Ok(Sha256 | Sha384 | Sha512)) => ecdsa!(p256, key, 32),
-            (Self::P384(key), Ok(Sha256 | Sha384 | Sha512)) => ecdsa!(p384, key, 48),
-            (Self::P521(key), Ok(Sha256 | Sha384 | Sha512)) => ecdsa!(p521, key, 66),
-            (Self::Rsa(key), Ok(Sha256)) => rsa!(sha2::Sha256, key),
-            (Self::Rsa(key), Ok(Sha384)) => rsa!(sha2::Sha384, key),
-            (Self::Rsa(key), Ok(Sha512)) => rsa!(sha2::Sha512, key),
+        match (self, hash.len()) {
+            (Self::P256(key), _) => ecdsa!(p256, key, 32),
+            (Self::P384(key), _) => ecdsa!(p384, key, 48),
+            (Self::P521(key), _) => ecdsa!(p521, key, 66),
+            (Self::Rsa(key), 32) => rsa_signed::<sha2::Sha256>(key, hash, signature, encoding),
+            (Self::Rsa(key), 48) => rsa_signed::<sha2::Sha384>(key, hash, signature, encoding),
+            (Self::Rsa(key), 64) => rsa_signed::<sha2::Sha512>(key, hash, signature, encoding),
             _ => false,
         }
+    }
+
+    /// Whether an Ed25519 key signed the message itself.
+    pub(crate) fn signed_whole(&self, message: &[u8], signature: &[u8]) -> bool {
+        let Self::Ed25519(key) = self else { return false };
+        ed25519_dalek::Signature::from_slice(signature)
+            .is_ok_and(|signature| key.verify_strict(message, &signature).is_ok())
     }
 
     /// Whether the key signed the content in any of the ways of cosign and `openssl dgst`, none of which says its hash.
@@ -128,25 +156,48 @@ impl PublicKey {
         signature: &[u8],
         limits: &Limits,
     ) -> Result<bool, Finding> {
-        let Self::Ed25519(key) = self else {
-            let fits = if let Self::Rsa(key) = self {
-                signature.len() == key.size()
-            } else {
-                signature.first() == Some(&0x30) && signature.len() < 160
-            };
-            for hash in [Sha256, Sha384, Sha512].into_iter().filter(|_| fits) {
-                if self.signed_digest(&content.digest(hash)?, signature, Encoding::Der) {
-                    return Ok(true);
-                }
+        let encodings: &[Encoding] = match self {
+            Self::Ed25519(key) => {
+                let Ok(parsed) = ed25519_dalek::Signature::from_slice(signature) else {
+                    return Ok(false);
+                };
+                let mut prehash = sha2::Sha512::default();
+                content.stream(&mut |reader| std::io::copy(reader, &mut prehash).map(drop))?;
+                return Ok(key.verify_prehashed_strict(prehash, None, &parsed).is_ok()
+                    || self.signed_whole(&whole(content, limits)?, signature));
             }
-            return Ok(false);
+            Self::Rsa(key) if signature.len() == key.size() => {
+                &[Encoding::Der, Encoding::Jose, Encoding::LongestSalt]
+            }
+            Self::P256(_) | Self::P384(_) | Self::P521(_)
+                if signature.first() == Some(&0x30) && signature.len() < 160 =>
+            {
+                &[Encoding::Der]
+            }
+            _ => return Ok(false),
         };
-        let Ok(signature) = ed25519_dalek::Signature::from_slice(signature) else {
-            return Ok(false);
-        };
-        let mut prehash = sha2::Sha512::default();
-        content.stream(&mut |reader| std::io::copy(reader, &mut prehash).map(drop))?;
-        Ok(key.verify_prehashed_strict(prehash, None, &signature).is_ok()
-            || key.verify_strict(&whole(content, limits)?, &signature).is_ok())
+        for algorithm in [Sha256, Sha384, Sha512] {
+            let digest = content.digest(algorithm)?;
+            if encodings.iter().any(|&encoding| self.signed_digest(&digest, signature, encoding)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
+}
+
+fn rsa_signed<Hash>(key: &RsaPublicKey, hash: &[u8], signature: &[u8], encoding: Encoding) -> bool
+where
+    Hash:
+        sha2::Digest + sha2::digest::DynDigest + rsa::pkcs8::AssociatedOid + Send + Sync + 'static,
+{
+    let longest_salt = (key.n().bits() - 1).div_ceil(8) - hash.len() - 2;
+    let verified = match encoding {
+        Encoding::Der => key.verify(Pkcs1v15Sign::new::<Hash>(), hash, signature),
+        Encoding::Jose => key.verify(Pss::new::<Hash>(), hash, signature),
+        Encoding::LongestSalt => {
+            key.verify(Pss::new_with_salt::<Hash>(longest_salt), hash, signature)
+        }
+    };
+    verified.is_ok()
 }

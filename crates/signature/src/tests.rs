@@ -9,7 +9,7 @@ use digestry_testkit::{
     signer::{IMPOSTOR, PUBLISHER, Signer},
 };
 
-use crate::{InMemory, Keyring, Verifier};
+use crate::{InMemory, Keyring, Signed, Verifier};
 
 const SIGN: &str = "https://sigstore.dev/cosign/sign/v1";
 
@@ -21,7 +21,7 @@ fn with_key_of<T>(signer: &Signer, work: impl FnOnce(Verifier<'_>) -> T) -> T {
 
 fn outcome(key_of: &Signer, signature: &[u8], content: &str) -> Result<(), Code> {
     let judged = with_key_of(key_of, |verifier| {
-        verifier.file(signature, "app", &InMemory(content.as_bytes()))
+        verifier.file(signature, &Signed::unnamed(&InMemory(content.as_bytes())))
     });
     assert_eq!(judged.len(), 1);
     judged[0].outcome.clone().map_err(|why| why.code())
@@ -44,9 +44,11 @@ fn each_form_holds_only_for_its_key_and_its_content() {
         assert_eq!(outcome(&PUBLISHER, &signature, "app"), Ok(()));
         assert_eq!(outcome(&PUBLISHER, &signature, "ppa"), Err(other_content));
         assert_eq!(outcome(&IMPOSTOR, &signature, "app"), Err(other_key));
-        assert!(with_key_of(&IMPOSTOR, |verifier| verifier.is_whole_signature(&signature)));
+        assert!(with_key_of(&IMPOSTOR, |verifier| verifier.whole_signature(&signature).is_some()));
         let with_script = [&signature[..], b"\necho unsigned\n"].concat();
-        assert!(!with_key_of(&PUBLISHER, |verifier| verifier.is_whole_signature(&with_script)));
+        assert!(!with_key_of(&PUBLISHER, |verifier| verifier
+            .whole_signature(&with_script)
+            .is_some()));
     }
 }
 

@@ -4,7 +4,17 @@ use digestry_digest::{Digest, Limits};
 use digestry_oci::Envelope;
 use digestry_report::{Code, Finding};
 
-use crate::{content::Content, form::Form, judged::Judged};
+use crate::{
+    content::Signed,
+    demand::Demand,
+    form::Form,
+    frame::{self, SpeaksOf},
+    judged::Judged,
+    statement::Subject,
+};
+
+/// There is no root without the feature.
+pub const BUILT_IN_ROOT: &str = "";
 
 /// Keeps no key.
 #[derive(Default)]
@@ -40,20 +50,39 @@ impl Keyring {
     }
 
     /// Refuses the key.
-    pub fn add_other(&mut self, _: &[u8]) -> Result<(), Finding> {
+    pub fn add_other(&mut self, _: &[u8]) -> Result<Option<String>, Finding> {
+        Err(needs_feature())
+    }
+
+    /// Refuses the signer.
+    pub fn demand(&mut self, _: &Demand) -> Result<(), String> {
+        Err(needs_feature().message().into())
+    }
+
+    /// Refuses the roots.
+    pub fn add_roots(&mut self, _: &str) -> Result<(), Finding> {
         Err(needs_feature())
     }
 }
 
 impl Verifier<'_> {
     /// Names the form of a signature file.
-    pub fn file(self, bytes: &[u8], _: &str, _: &dyn Content) -> Vec<Judged> {
+    pub fn file(self, bytes: &[u8], _: &Signed<'_>) -> Vec<Judged> {
         unverified(Form::of(bytes).scheme())
     }
 
     /// Names the form of a clear-signed text.
-    pub fn clear_signed(self, _: &str) -> Vec<Judged> {
-        unverified(Form::OpenPgp.scheme())
+    pub fn own_signatures(self, text: &str) -> Vec<Judged> {
+        if Form::of(text.as_bytes()) == Form::ClearSigned {
+            unverified(Form::OpenPgp.scheme())
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Names the form of a file of statements.
+    pub fn statements(self, _: &[u8]) -> (Vec<Judged>, Vec<Subject>) {
+        (unverified("attestation"), Vec::new())
     }
 
     /// Names the form of an image's signature.
@@ -66,8 +95,8 @@ impl Verifier<'_> {
         false
     }
 
-    /// Whether all of a file is framed as a signature.
-    pub fn is_whole_signature(self, bytes: &[u8]) -> bool {
-        Form::of(bytes).frames_all_of(bytes, self.limits)
+    /// What a file says that it signs, if all of it is framed as a signature.
+    pub fn whole_signature(self, bytes: &[u8]) -> Option<SpeaksOf> {
+        frame::whole_signature(bytes, self.limits)
     }
 }

@@ -63,10 +63,34 @@ impl List {
             }
             // The base64 of a detached signature would pass for digests.
             None if text.trim_start().starts_with("-----BEGIN ") => list.has_prose = true,
+            // OpenBSD's SHA256.sig has the two lines of a signature before its entries.
+            None if text.starts_with("untrusted comment:") => {
+                list.read_lines((1..).zip(text.lines()).skip(2));
+                list.has_prose = true;
+            }
             None => list.read_lines((1..).zip(text.lines())),
         }
         list.text = text.into_owned();
         Ok(list)
+    }
+
+    /// The list that some statements amount to, from the name and a digest of each subject.
+    pub fn of_subjects(
+        name: &str,
+        subjects: impl IntoIterator<Item = (String, digestry_digest::Digest)>,
+        limits: &Limits,
+    ) -> Result<Self, Finding> {
+        let named = subjects.into_iter().filter(|(name, _)| !name.is_empty());
+        let entries: Vec<_> =
+            named.map(|(name, digest)| Entry::new(vec![digest], name, 0)).collect();
+        limits.check(Limit::Entries, entries.len() as u64)?;
+        Ok(Self {
+            name: name.to_owned(),
+            entries,
+            record: Some(Record::Provenance),
+            has_prose: true,
+            ..Self::default()
+        })
     }
 
     pub(crate) fn place_of(&self, entry: &Entry) -> Option<Location> {

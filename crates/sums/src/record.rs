@@ -1,10 +1,9 @@
 //! What builders record in JSON of the files that they made. A list that is written last approves
 //! whatever is there, and these say what should be there.
 
-use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_canonical::Document;
 use digestry_digest::Limits;
-use digestry_report::{Code, Finding};
+use digestry_report::Finding;
 use serde_json::Value;
 
 use crate::{entry::Entry, token};
@@ -16,7 +15,7 @@ pub enum Record {
     CargoDist,
     /// GoReleaser's `artifacts.json`.
     GoReleaser,
-    /// In-toto statements in DSSE envelopes or Sigstore bundles, one on each line.
+    /// The subjects of in-toto statements, which the caller reads: see [`List::of_subjects`](crate::List::of_subjects).
     Provenance,
 }
 
@@ -27,8 +26,6 @@ impl Record {
             Some(Self::CargoDist)
         } else if name == "artifacts.json" {
             Some(Self::GoReleaser)
-        } else if name.ends_with(".intoto.jsonl") || name.ends_with(".intoto.json") {
-            Some(Self::Provenance)
         } else {
             None
         }
@@ -41,20 +38,16 @@ impl Record {
         text: &str,
         limits: &Limits,
     ) -> Option<Result<Vec<Entry>, Finding>> {
-        let mark = match self {
-            Self::CargoDist => "\"dist_version\"",
-            Self::GoReleaser => "\"Checksum\"",
-            Self::Provenance => "\"payload\"",
-        };
-        if !text.contains(mark) {
-            return None;
-        }
         let json = || Document::saved_json(name, text.as_bytes(), limits);
-        Some(match self {
-            Self::CargoDist => json().and_then(|manifest| cargo_dist(manifest.value())),
-            Self::GoReleaser => json().and_then(|artifacts| goreleaser(artifacts.value())),
-            Self::Provenance => provenance(name, text, limits),
-        })
+        match self {
+            Self::CargoDist if text.contains("\"dist_version\"") => {
+                Some(json().and_then(|manifest| cargo_dist(manifest.value())))
+            }
+            Self::GoReleaser if text.contains("\"Checksum\"") => {
+                Some(json().and_then(|artifacts| goreleaser(artifacts.value())))
+            }
+            _ => None,
+        }
     }
 }
 
@@ -122,47 +115,4 @@ pub(crate) fn upload_names(artifacts: &[u8], limits: &Limits) -> Vec<(String, St
         Some((artifact.get("name")?.as_str()?.to_owned(), path_in_dist(artifact)?.to_owned()))
     };
     items(Some(artifacts.value())).iter().filter_map(pair).collect()
-}
-
-fn provenance(name: &str, text: &str, limits: &Limits) -> Result<Vec<Entry>, Finding> {
-    const KNOWN: [&str; 6] = [
-        "payloadType",
-        "payload",
-        "signatures",
-        "mediaType",
-        "verificationMaterial",
-        "dsseEnvelope",
-    ];
-    let malformed = || {
-        Finding::new(
-            Code::DocumentMalformed,
-            "the file must hold DSSE envelopes or Sigstore bundles, each with an in-toto statement",
-        )
-    };
-    let read = |text: &str| Document::saved_json(name, text.as_bytes(), limits);
-    let envelopes = match read(text) {
-        Ok(only) => vec![only],
-        Err(_) => text
-            .lines()
-            .filter(|line| !line.trim().is_empty())
-            .map(read)
-            .collect::<Result<_, _>>()?,
-    };
-    let mut entries = Vec::new();
-    for envelope in envelopes.iter().map(Document::value) {
-        if members(Some(envelope)).any(|(key, _)| !KNOWN.contains(&key.as_str())) {
-            return Err(malformed());
-        }
-        let payload =
-            envelope.get("dsseEnvelope").unwrap_or(envelope).get("payload").and_then(Value::as_str);
-        let payload =
-            payload.and_then(|payload| STANDARD.decode(payload).ok()).ok_or_else(malformed)?;
-        let statement = Document::saved_json(name, &payload, limits)?;
-        for subject in items(statement.value().get("subject")) {
-            if let Some(file) = subject.get("name").and_then(Value::as_str) {
-                entries.extend(entries_of(file, subject.get("digest"))?);
-            }
-        }
-    }
-    Ok(entries)
 }

@@ -17,6 +17,29 @@ use crate::{
 
 const BUNDLE: &str = "application/vnd.dev.sigstore.bundle.v0.3+json";
 
+impl Layout<'_> {
+    /// Adds cosign's old form of a signature, and gives its entry for index.json. `sign` makes the annotations for a payload.
+    pub fn old_signature(
+        &mut self,
+        image: &Blob,
+        name: &str,
+        sign: impl FnOnce(&str) -> Value,
+    ) -> Value {
+        let critical = json!({"identity": {"docker-reference": name}, "image": {"docker-manifest-digest": image.digest}, "type": "cosign container image signature"});
+        let payload = json!({"critical": critical, "optional": null}).to_string();
+        let layer =
+            self.blob("payload", "application/vnd.dev.cosign.simplesigning.v1+json", &payload);
+        let config = self.document(
+            "signature config",
+            CONFIG,
+            json!({"rootfs": {"type": "layers", "diff_ids": [layer.digest]}}),
+        );
+        let layer = layer.with("annotations", sign(&payload));
+        self.manifest("signature", config.descriptor, json!([layer]))
+            .named(&format!("{}.sig", image.digest.replace(':', "-")))
+    }
+}
+
 impl Signer {
     /// A Sigstore bundle for a file.
     pub fn sigstore(&self, content: impl AsRef<[u8]>) -> Value {
@@ -35,22 +58,11 @@ impl Signer {
 
     /// Adds cosign's old form of a signature to a layout, and gives its entry for index.json.
     pub fn cosign(&self, layout: &mut Layout<'_>, image: &Blob, name: &str) -> Value {
-        let critical = json!({"identity": {"docker-reference": name}, "image": {"docker-manifest-digest": image.digest}, "type": "cosign container image signature"});
-        let payload = json!({"critical": critical, "optional": null}).to_string();
-        let layer =
-            layout.blob("payload", "application/vnd.dev.cosign.simplesigning.v1+json", &payload);
-        let config = layout.document(
-            "signature config",
-            CONFIG,
-            json!({"rootfs": {"type": "layers", "diff_ids": [layer.digest]}}),
-        );
-        let layer = layer.with(
-            "annotations",
-            json!({"dev.cosignproject.cosign/signature": base64(self.raw(payload))}),
-        );
-        layout
-            .manifest("signature", config.descriptor, json!([layer]))
-            .named(&format!("{}.sig", image.digest.replace(':', "-")))
+        layout.old_signature(
+            image,
+            name,
+            |payload| json!({"dev.cosignproject.cosign/signature": base64(self.raw(payload))}),
+        )
     }
 
     /// Notation's JWS for a file, under a certificate that ends in `last_year`.
@@ -60,6 +72,11 @@ impl Signer {
             (date_time_ymd(2020, 1, 1), date_time_ymd(last_year, 1, 1));
         (params.key_usages, params.extended_key_usages) =
             (vec![KeyUsagePurpose::DigitalSignature], vec![ExtendedKeyUsagePurpose::CodeSigning]);
+        self.notation_under(content, &[params.self_signed(&self.pair).unwrap().der().to_vec()])
+    }
+
+    /// The same under a chain of certificates in DER, from the one for this key to the root.
+    pub fn notation_under(&self, content: impl AsRef<[u8]>, chain: &[Vec<u8>]) -> Value {
         let url_safe =
             |bytes: &[u8]| base64(bytes).trim_end_matches('=').replace('+', "-").replace('/', "_");
         let [protected, payload] = [
@@ -71,6 +88,6 @@ impl Signer {
             .key
             .sign_with_rng(&mut ChaCha8Rng::seed_from_u64(0), Pss::new::<Sha256>(), &signed)
             .unwrap();
-        json!({"protected": protected, "payload": payload, "signature": url_safe(&signature), "header": {"x5c": [base64(params.self_signed(&self.pair).unwrap().der())]}})
+        json!({"protected": protected, "payload": payload, "signature": url_safe(&signature), "header": {"x5c": Vec::from_iter(chain.iter().map(base64))}})
     }
 }

@@ -16,6 +16,7 @@ pub mod fixtures;
 pub mod image;
 pub mod server;
 pub mod signer;
+pub mod sigstore;
 pub mod store;
 pub mod zip;
 
@@ -44,4 +45,9 @@ fn hex(bytes: &[u8]) -> String {
 /// The bytes in standard base64.
 pub fn base64(bytes: impl AsRef<[u8]>) -> String {
     ::base64::Engine::encode(&::base64::engine::general_purpose::STANDARD, bytes)
+}
+
+/// The bytes that standard base64 spells.
+pub fn from_base64(text: &str) -> Vec<u8> {
+    ::base64::Engine::decode(&::base64::engine::general_purpose::STANDARD, text).unwrap()
 }

@@ -240,8 +240,26 @@ fn read_request(reader: &mut impl BufRead, connection: usize) -> io::Result<Opti
         body: String::new(),
         connection,
     };
-    reader
-        .take(request.header("content-length").parse().unwrap_or(0))
-        .read_to_string(&mut request.body)?;
+    if request.header("transfer-encoding") == "chunked" {
+        request.body = read_chunks(reader)?;
+    } else {
+        reader
+            .take(request.header("content-length").parse().unwrap_or(0))
+            .read_to_string(&mut request.body)?;
+    }
     Ok(Some(request))
+}
+
+fn read_chunks(reader: &mut impl BufRead) -> io::Result<String> {
+    let mut body = String::new();
+    loop {
+        let mut line = String::new();
+        reader.read_line(&mut line)?;
+        let size = u64::from_str_radix(line.trim(), 16).unwrap_or(0);
+        reader.take(size).read_to_string(&mut body)?;
+        reader.read_line(&mut line)?;
+        if size == 0 {
+            return Ok(body);
+        }
+    }
 }

@@ -32,7 +32,8 @@ pub enum Form {
 /// An RSA key with a self-signed certificate that expired in 2021.
 pub struct Signer {
     pub(crate) key: RsaPrivateKey,
-    pub(crate) pair: KeyPair,
+    /// The same key, for making certificates.
+    pub pair: KeyPair,
     /// The certificate in PEM.
     pub certificate: String,
     /// The public key in PEM.

@@ -11,6 +11,7 @@ use digestry_testkit::{
     Files, bundle, case,
     image::{GZIP, Layout},
     sha512,
+    sigstore::{PUBLIC, Workflow},
 };
 use serde_json::{Value, json};
 use walkdir::WalkDir;
@@ -68,6 +69,7 @@ pub fn prepare(folder: &Path, files: &Path, corpus: Option<&Path>) -> Result<()>
     })?;
     once("storage", &|path| storage(&folder.join("layout"), path))?;
     once("release", &|path| release(&layers(files, 1)?, path))?;
+    once("keyless", &keyless_release)?;
     for (name, script) in PACKED_BY_TOOLS {
         once(name, &|path| {
             output(command("sh", "-ec").args([script, "sh"]).arg(path).current_dir(folder))
@@ -202,6 +204,19 @@ fn release(files: &[Vec<u8>], folder: &Path) -> Result<()> {
     files.with_sums().below("dist").write(folder);
     let script = "mkdir -m 700 gpg; export GNUPGHOME=$PWD/gpg; gpg -q --batch --passphrase '' --quick-gen-key bench rsa3072 sign never; gpg -q -b dist/SHA256SUMS; gpg -a --export > key.asc; gpgconf --kill all";
     output(command("sh", "-ec").arg(script).current_dir(folder)).map(drop)
+}
+
+/// Twenty files of 1 MiB, each with its own bundle.
+fn keyless_release(folder: &Path) -> Result<()> {
+    let mut files = Files::default();
+    for number in 1..=20_u8 {
+        let (name, content) = (format!("app-{number}.bin"), vec![number; 1 << 20]);
+        let bundle = PUBLIC.sign(&Workflow::of("example/shop"), &content).bundle;
+        files =
+            files.with(&format!("{name}.sigstore.json"), bundle.to_string()).with(&name, content);
+    }
+    files.below("dist").with("root.json", PUBLIC.trusted_root().to_string()).write(folder);
+    Ok(())
 }
 
 fn case_of(count: usize) -> Files {

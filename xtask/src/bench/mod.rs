@@ -20,7 +20,7 @@ use crate::{
     shell::{Binary, require, target_folder},
 };
 
-const PROGRAMS: [(&str, &str); 8] = [
+const PROGRAMS: [(&str, &str); 9] = [
     ("zip", "apt-get install zip"),
     ("unzip", "apt-get install unzip"),
     ("xz", "apt-get install xz-utils"),
@@ -29,6 +29,7 @@ const PROGRAMS: [(&str, &str); 8] = [
     ("igzip", "apt-get install isal"),
     ("time", "apt-get install time"),
     ("crane", "micromamba install -c conda-forge crane"),
+    ("cosign", "micromamba install -c conda-forge cosign"),
 ];
 
 #[derive(clap::Args)]

@@ -3,6 +3,7 @@
 use std::{path::Path, thread};
 
 use anyhow::Result;
+use digestry_testkit::sigstore::Workflow;
 
 use super::inputs;
 
@@ -71,6 +72,10 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
         );
         pair(name, &format!("digestry check {folder}/SHA256SUMS"), &hash_all, 1.5)
     };
+    let Workflow { identity, issuer, .. } = Workflow::of("example/shop");
+    let signer = format!(
+        "--certificate-identity {identity} --certificate-oidc-issuer {issuer} --trusted-root keyless/root.json"
+    );
     Ok(vec![
         pair(
             "A layout, all checks",
@@ -115,6 +120,14 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
         packed("That release in a plain tar", "release.tar", "openssl dgst -sha256", 1.25),
         packed("That release in a stored zip", "stored.zip", "openssl dgst -sha256", 1.25),
         packed("That release in a deflated zip", "deflated.zip", "unzip -tq", 0.5),
+        pair(
+            "A keyless release of 20 files",
+            &format!("digestry check keyless/dist {signer} --require coverage"),
+            &format!(
+                "for file in keyless/dist/*.bin; do cosign verify-blob {signer} --bundle $file.sigstore.json $file || exit; done"
+            ),
+            0.1,
+        ),
         listed("A list of eight tar.gz files", "gzips", 0.5),
         floor("A list of eight tar.gz files, beside the floor", "gzips", 1),
         listed("A list of four tar.xz files", "xzs", 0.5),

@@ -127,9 +127,9 @@ fn signature_alone(files: &Files, target: &str, row: &Row<'_>) -> Result<()> {
         .unwrap_or(format!("{target}/signature-1"));
     let (mut keys, key) = (Keyring::default(), files.text(row.get("key")?));
     if key.contains("PGP") {
-        keys.add_other(key.as_bytes())?
+        keys.add_other(key.as_bytes())?;
     } else {
-        _ = keys.add_pem(key)?
+        keys.add_pem(key)?;
     }
     let now = std::time::UNIX_EPOCH.elapsed()?.as_secs().try_into()?;
     let (verifier, envelope) = (

@@ -3,9 +3,11 @@
 mod browser;
 mod containers;
 mod desk;
+mod keyless;
 mod layouts;
 mod mirror;
 mod names;
+mod openpgp;
 mod registries;
 mod signing;
 
@@ -40,6 +42,8 @@ pub fn run() -> Result<()> {
     registries::check(&binary, &mut steps)?;
     mirror::check(&binary, &mut steps)?;
     signing::check(&binary, &mut steps)?;
+    keyless::check(&binary, &mut steps)?;
+    openpgp::check(&binary, &mut steps)?;
     containers::check(&binary, &mut steps)?;
     names::check(&binary, &mut steps)?;
     browser::check(&binary, &mut steps)?;

@@ -2,6 +2,7 @@
 
 use digestry_digest::{Algorithm, Measurement};
 use digestry_report::{Code, Finding, Kind, Requirement, TargetReport};
+use digestry_signature::{claimed_subjects, is_statements_name};
 use digestry_source::{FileKind, last_component};
 use digestry_sums::{Demand, List, Naming, Record, Setting};
 
@@ -9,8 +10,10 @@ use super::seam::{Checker, Clue, Content, Mark, Subject, Text, wrong_shape};
 use crate::{
     place::Place,
     run::Run,
-    target::{Need, Node, Origin, Target, Unvouched},
+    target::{Anchor, Need, Node, Origin, Target, Unvouched},
 };
+
+const BUNDLE_ENDING: &str = ".sigstore.json";
 
 pub(super) struct Sums;
 
@@ -34,7 +37,7 @@ impl Checker for Sums {
         let mut target = subject
             .target(TargetReport::new(subject.place.label(), Kind::Sums), Unvouched::OnlyAList);
         target.report.set_file_digest(&Measurement::of(text.bytes, &[Algorithm::Sha256]));
-        match List::read(&subject.place.name(), text.bytes, text.limits()) {
+        match read(text) {
             Ok(list) => take_list(list, text, &mut target, run)?,
             Err(finding) => target.report.add(finding),
         }
@@ -50,8 +53,43 @@ fn recognise_name(name: &str) -> Mark {
     match Naming::of(name) {
         Naming::Classic(_) => Mark::Certain,
         Naming::Common(_) | Naming::Sidecar(..) => Mark::Likely,
-        Naming::Other => Mark::Likely.when(Record::by_name(name).is_some()),
+        Naming::Other if is_record_name(name) => Mark::Likely,
+        Naming::Other => Mark::Faint.when(name.ends_with(BUNDLE_ENDING)),
     }
+}
+
+fn is_record_name(name: &str) -> bool {
+    Record::by_name(name).is_some() || is_statements_name(name)
+}
+
+/// A bundle beside the file that it is named for is only that file's signature. Any other may speak for a whole release.
+fn may_hold_statements(text: &Text<'_>) -> bool {
+    let name = text.place.name();
+    let is_beside = |signed| {
+        text.place.folder.and_then(|folder| text.run.delivery.child(folder, signed)).is_some()
+    };
+    is_statements_name(&name)
+        || name.strip_suffix(BUNDLE_ENDING).is_some_and(|signed| !is_beside(signed))
+}
+
+fn read(text: &Text<'_>) -> Result<List, Finding> {
+    if may_hold_statements(text)
+        && let Some(subjects) = claimed_subjects(text.bytes, text.limits())
+    {
+        return of_subjects(subjects?, text);
+    }
+    List::read(&text.place.name(), text.bytes, text.limits())
+}
+
+fn of_subjects(
+    subjects: Vec<digestry_signature::Subject>,
+    text: &Text<'_>,
+) -> Result<List, Finding> {
+    List::of_subjects(
+        &text.place.name(),
+        subjects.into_iter().map(|subject| (subject.name, subject.digest)),
+        text.limits(),
+    )
 }
 
 fn recognise_text(text: &Text<'_>, origin: Origin) -> Mark {
@@ -61,10 +99,14 @@ fn recognise_text(text: &Text<'_>, origin: Origin) -> Mark {
     if by_name == Mark::Certain || by_name == Mark::None && !may_be_any_text {
         return by_name;
     }
-    let Ok(list) = List::read(&name, text.bytes, text.limits()) else { return by_name };
+    let is_bundle = by_name == Mark::Faint;
+    if is_bundle && !may_hold_statements(text) {
+        return Mark::None;
+    }
+    let Ok(list) = read(text) else { return Mark::Likely.when(by_name == Mark::Likely) };
     let has_entries = list.names().next().is_some();
 
-    if Record::by_name(&name).is_some() {
+    if is_record_name(&name) || is_bundle {
         // A record that a search finds speaks only of the files that are there, and so may have nothing to say.
         let setting = text.place.folder.map(|folder| Setting {
             list: text.place.file,
@@ -99,11 +141,30 @@ fn recognise_text(text: &Text<'_>, origin: Origin) -> Mark {
 }
 
 fn take_list(
-    list: List,
+    mut list: List,
     text: &Text<'_>,
     target: &mut Target,
     run: &Run<'_>,
 ) -> Result<(), Finding> {
+    if list.record == Some(Record::Provenance) {
+        let (sealing, verified) = run.trust.seal_statements(&target.place.name(), text.bytes);
+        let anchor = Anchor {
+            node: Node::Statements(target.place.file),
+            seal: sealing.into_report(&mut target.report),
+        };
+        if anchor.seal.is_signed() {
+            // Anyone can add a line to the file, so only the lines of the demanded signer remain.
+            list = of_subjects(verified, text)?;
+        }
+        if run.trust.demands_keyless() {
+            target.facts.extend(anchor.seal.fact(&anchor.node));
+            target.anchors.push(anchor);
+        }
+    } else {
+        target.seal =
+            run.trust.seal_text(&target.place.name(), &text.text).into_report(&mut target.report);
+        target.facts.extend(target.seal.fact(&Node::File(target.place.file)));
+    }
     let folder = folder_of_files(&list, target, run)?;
     let demand = match (target.origin, list.record) {
         (Origin::Beside(download), _) => Demand::Only(download),
@@ -118,13 +179,6 @@ fn take_list(
         reach: run.options.reach(),
         demand,
     };
-    if list.is_clear_signed {
-        target.seal = run
-            .trust
-            .seal_clear_signed(&target.place.name(), &text.text)
-            .into_report(&mut target.report);
-        target.facts.extend(target.seal.fact(&Node::File(target.place.file)));
-    }
     if answers_for_folder(&list, target, run) {
         target.answers_for = Some(folder.clone());
     }

@@ -10,6 +10,8 @@ pub(crate) struct Setting {
     /// The long flag, which is also the key in a configuration file.
     pub(crate) name: &'static str,
     pub(crate) short: Option<char>,
+    /// The flag under which cosign or gh has the same setting. The help does not show it.
+    pub(crate) alias: Option<&'static str>,
     pub(crate) takes: Takes,
     pub(crate) help: &'static str,
     /// Whether `-h` shows it, and not only `--help`.
@@ -35,7 +37,7 @@ pub(crate) type Set = fn(Options, Given<'_>) -> Result<Options, String>;
 use Takes::{Each, One, Switch, Words};
 
 const fn setting(name: &'static str, help: &'static str, takes: Takes) -> Setting {
-    Setting { name, short: None, takes, help, is_common: false, choices: None }
+    Setting { name, short: None, alias: None, takes, help, is_common: false, choices: None }
 }
 
 impl Setting {
@@ -47,15 +49,20 @@ impl Setting {
         Self { short: Some(letter), ..self }
     }
 
+    const fn alias(self, flag: &'static str) -> Self {
+        Self { alias: Some(flag), ..self }
+    }
+
     const fn among(self, choices: fn() -> Vec<&'static str>) -> Self {
         Self { choices: Some(choices), ..self }
     }
 }
 
 /// The groups in the order of the help, each with its heading.
-pub(crate) const GROUPS: [(&str, &[Setting]); 5] = [
+pub(crate) const GROUPS: [(&str, &[Setting]); 6] = [
     ("What to check", SELECTION),
     ("What must hold", RULES),
+    ("Keyless signers (Sigstore)", KEYLESS),
     ("Images and dependencies", SOURCES),
     ("Output", OUTPUT),
     ("Resources", RESOURCES),
@@ -97,7 +104,8 @@ pub(crate) const RULES: &[Setting] = &[
         "signature",
         "The only signature to use, in place of those beside the one target",
         One("FILE", |options, value| Ok(options.signature(value.path()?))),
-    ),
+    )
+    .alias("bundle"),
     setting(
         "lookaside",
         "Where Podman's and skopeo's signatures of images are kept",
@@ -145,6 +153,53 @@ pub(crate) const RULES: &[Setting] = &[
         "Make a finding an error",
         Words("CODE", |options, value| Ok(options.deny(value.by(str::parse)?))),
     ),
+];
+
+pub(crate) const KEYLESS: &[Setting] = &[
+    setting(
+        "repo",
+        "Require a keyless signature or provenance from this repository on GitHub",
+        One("OWNER/NAME", |options, value| Ok(options.repo(value.text()?))),
+    )
+    .common(),
+    setting(
+        "certificate-identity",
+        "Require a keyless signature by this address or workflow",
+        Each("IDENTITY", |options, value| Ok(options.certificate_identity(value.text()?))),
+    )
+    .alias("cert-identity"),
+    setting(
+        "certificate-identity-regexp",
+        "The same, with a pattern for the whole identity",
+        Each("PATTERN", |options, value| Ok(options.certificate_identity_regexp(value.text()?))),
+    ),
+    setting(
+        "certificate-oidc-issuer",
+        "The login service that proved the identity [default with --repo: GitHub's]",
+        One("URL", |options, value| Ok(options.certificate_oidc_issuer(value.text()?))),
+    )
+    .alias("cert-oidc-issuer"),
+    setting(
+        "source-ref",
+        "The ref that the signer must have built, such as refs/tags/v1.2.0",
+        One("REF", |options, value| Ok(options.source_ref(value.text()?))),
+    ),
+    setting(
+        "source-digest",
+        "The commit that the signer must have built",
+        One("COMMIT", |options, value| Ok(options.source_digest(value.text()?))),
+    ),
+    setting(
+        "predicate-type",
+        "Let only attestations of this type vouch",
+        Each("URI", |options, value| Ok(options.predicate_type(value.text()?))),
+    ),
+    setting(
+        "trusted-root",
+        "Sigstore's trusted roots, in place of the built-in public one",
+        Each("FILE", |options, value| Ok(options.trusted_root(value.path()?))),
+    )
+    .alias("custom-trusted-root"),
 ];
 
 pub(crate) const SOURCES: &[Setting] = &[

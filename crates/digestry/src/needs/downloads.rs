@@ -65,7 +65,7 @@ pub(crate) fn finish(gathered: &mut Gathered, run: &Run<'_>) {
         for download in gathered.targets.iter_mut().filter(|target| is_download(target)) {
             let file = download.place.file;
             for list in lists.extract_if(.., |list| list.origin == Origin::Beside(file)) {
-                take_list(list, download, proof.as_ref());
+                take_list(list, download, proof.as_ref(), run);
             }
             conclude(download, agreements.get(&file).copied(), run);
         }
@@ -75,20 +75,25 @@ pub(crate) fn finish(gathered: &mut Gathered, run: &Run<'_>) {
 }
 
 /// Under a key only a list that is vouched for counts. Any other can only explain why the download is refused.
-fn take_list(list: Target, download: &mut Target, proof: Option<&Proof>) {
+fn take_list(list: Target, download: &mut Target, proof: Option<&Proof>, run: &Run<'_>) {
     let name = list.place.name();
-    if proof.is_none_or(|proof| proof.of_file(list.place.file).is_vouched()) {
+    if proof.is_none_or(|proof| list.is_vouched(proof)) {
         download.report.absorb(list.report);
         download.report.set_kind(Kind::File);
-    } else if list.seal.refusal().is_some() {
-        download.seal.merge(list.seal);
+    } else if let Some(refused) = list
+        .anchors
+        .iter()
+        .map(|anchor| &anchor.seal)
+        .chain([&list.seal])
+        .find(|seal| seal.refusal().is_some())
+    {
+        download.seal.merge(refused.clone());
     } else {
         let help = format!(
             "{name} names this file, and is not signed either. Get the publisher's signature of it, and put that beside it."
         );
         download.seal.merge(Seal::Refused(
-            (Claim::new(ClaimKind::Signature, "--key"), unsigned("this target").with_help(help))
-                .into(),
+            (run.demand_claim(), unsigned("this target").with_help(help)).into(),
         ));
     }
 }

@@ -13,10 +13,21 @@ use crate::{
     target::{Agreement, Cover, Extent, Fact, Need, Node, Target, Unvouched},
 };
 
+/// What the entries come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Speaker {
+    List,
+    /// Statements by the demanded signer, which speak as a signed list does.
+    SignedStatements,
+    /// Statements that are compared with their subjects, and cover none of them.
+    AnyStatements,
+}
+
 /// Settles each list that waits for it.
 pub(crate) fn settle(gathered: &mut Gathered, run: &Run<'_>) {
     let mut lists = Vec::new();
     for (index, target) in gathered.targets.iter_mut().enumerate() {
+        let has_signed_statements = target.anchors.iter().any(|anchor| anchor.seal.is_signed());
         for need in target.needs.extract_if(.., |need| matches!(need, Need::Entries { .. })) {
             if let Need::Entries { list, setting, .. } = need {
                 let empty = Target::new(
@@ -26,7 +37,12 @@ pub(crate) fn settle(gathered: &mut Gathered, run: &Run<'_>) {
                     TargetReport::new("", Kind::Sums),
                     Unvouched::OnlyAList,
                 );
-                lists.push((index, setting, Mutex::new(Some((*list, empty)))));
+                let speaker = match list.record {
+                    Some(Record::Provenance) if has_signed_statements => Speaker::SignedStatements,
+                    Some(Record::Provenance) => Speaker::AnyStatements,
+                    _ => Speaker::List,
+                };
+                lists.push((index, setting, speaker, Mutex::new(Some((*list, empty)))));
             }
         }
     }
@@ -36,9 +52,9 @@ pub(crate) fn settle(gathered: &mut Gathered, run: &Run<'_>) {
         &lists,
         |_| 0,
         weigh,
-        |(_, setting, waiting)| {
+        |(_, setting, speaker, waiting)| {
             let (list, mut part) = lock(waiting).take()?;
-            settle_list(list, *setting, &mut part, run);
+            settle_list(list, *setting, *speaker, &mut part, run);
             Some(part)
         },
     );
@@ -60,33 +76,29 @@ pub(crate) fn settle(gathered: &mut Gathered, run: &Run<'_>) {
     }
 }
 
-fn settle_list(list: List, setting: Setting, target: &mut Target, run: &Run<'_>) {
-    let is_provenance = list.record == Some(Record::Provenance);
+fn settle_list(list: List, setting: Setting, speaker: Speaker, target: &mut Target, run: &Run<'_>) {
     let is_only_entries =
         !list.has_prose && !list.has_faults() && Naming::of(&target.place.name()) != Naming::Other;
     let settled = digestry_sums::check(list, setting, &run.delivery, &mut target.report);
 
-    if run.trust.is_asked() && is_provenance {
-        // A statement is compared with its subjects, and vouches for none of them.
-        let subjects = settled
-            .iter()
-            .filter(|entry| entry.outcome == Outcome::Strong)
-            .filter_map(|entry| entry.found.as_ref());
-        let tolerate = |subject| Fact::Inert {
-            file: setting.list,
-            why: Tolerance::Signature,
-            given: vec![Node::File(subject)],
+    if run.trust.is_asked() {
+        let pinning = match speaker {
+            Speaker::List => Some(Node::File(setting.list)),
+            Speaker::SignedStatements => Some(Node::Statements(setting.list)),
+            Speaker::AnyStatements => None,
         };
-        target.facts.extend(subjects.map(|subject| tolerate(subject.file)));
-    } else if run.trust.is_asked() {
-        target.facts = pins(setting.list, &settled);
-        if is_only_entries {
+        if let Some(from) = pinning {
+            target.facts = pins(&from, &settled);
+            target.report.extend(other_names(&settled));
+        }
+        if speaker != Speaker::List {
+            target.facts.extend(tolerance_of_statements(setting.list, &settled));
+        } else if is_only_entries {
             target.facts.extend(tolerance(setting.list, &settled));
         }
-        target.report.extend(other_names(&settled));
     }
     for entry in settled {
-        take_entry(entry, !is_provenance, target);
+        take_entry(entry, speaker != Speaker::AnyStatements, target);
     }
 }
 
@@ -118,7 +130,7 @@ fn take_entry(entry: Settled, gives_coverage: bool, target: &mut Target) {
 }
 
 /// A list pins a file only by a strong digest, and only under the name that it gives.
-fn pins(list: FileId, settled: &[Settled]) -> Vec<Fact> {
+fn pins(list: &Node, settled: &[Settled]) -> Vec<Fact> {
     let pinning = settled
         .iter()
         .filter(|entry| entry.outcome == Outcome::Strong && entry.naming != NameMatch::Other);
@@ -130,7 +142,7 @@ fn pins(list: FileId, settled: &[Settled]) -> Vec<Fact> {
         .iter()
         .filter(|found| named_directly.contains(&found.file))
         .map(|found| found.links.first().unwrap_or(&found.file));
-    let pins = pinned.map(|&file| Fact::Pins { from: Node::File(list), to: Node::File(file) });
+    let pins = pinned.map(|&file| Fact::Pins { from: list.clone(), to: Node::File(file) });
 
     let matching = settled.iter().filter(|entry| {
         matches!(entry.outcome, Outcome::Weak(_))
@@ -158,6 +170,19 @@ fn tolerance(list: FileId, settled: &[Settled]) -> Option<Fact> {
         return None;
     }
     Some(Fact::Inert { file: list, why: Tolerance::UnsignedList, given })
+}
+
+/// A file of statements does no harm once one of its subjects is vouched for.
+fn tolerance_of_statements(file: FileId, settled: &[Settled]) -> impl Iterator<Item = Fact> {
+    let subjects = settled
+        .iter()
+        .filter(|entry| entry.outcome == Outcome::Strong)
+        .filter_map(|entry| entry.found.as_ref());
+    subjects.map(move |subject| Fact::Inert {
+        file,
+        why: Tolerance::Signature,
+        given: vec![Node::File(subject.file)],
+    })
 }
 
 /// A name that a list signed must lead to its bytes, whatever other file has them.

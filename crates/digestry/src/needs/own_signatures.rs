@@ -24,7 +24,7 @@ pub(crate) fn require(gathered: &mut Gathered, run: &Run<'_>) {
         } else {
             target.report.leave_unchecked(
                 Claim::new(ClaimKind::Signature, "--require signatures"),
-                "signatures: use --key",
+                "signatures: use --key, --repo or --certificate-identity",
             );
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use digestry_proof::Standing;
 use digestry_render::Tolerated;
-use digestry_report::{Claim, ClaimKind, Code, Finding, count};
+use digestry_report::{Code, Finding, count};
 use digestry_source::FileId;
 
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
     job::PassedOver,
     outside::files::ArchiveKind,
     run::Run,
-    target::{Agreement, Extent, Node, Origin, Proof, Target, Unvouched},
+    target::{Agreement, Node, Origin, Proof, Target, Unvouched},
     trust::seal::unsigned,
 };
 
@@ -34,11 +34,13 @@ pub(super) fn targets<'a>(gathered: &mut Gathered, proof: &'a Proof, run: &Run<'
     let mut refused = HashSet::new();
     for (target, ruling) in gathered.targets.iter_mut().zip(rulings) {
         if let Some(voucher) = ruling.voucher {
-            target.report.accept(key_claim().because(format!("{voucher} vouches for this target")));
+            target
+                .report
+                .accept(run.demand_claim().because(format!("{voucher} vouches for this target")));
         }
         if ruling.is_refused {
             refused.extend(target.files());
-            refuse(target, proof);
+            refuse(target, proof, run);
         }
         target.report.extend(ruling.gaps);
     }
@@ -77,14 +79,14 @@ impl<'a> Judge<'a> {
             .targets
             .iter()
             .enumerate()
-            .filter(|(_, target)| !target.is_collection() && is_vouched(target, proof))
+            .filter(|(_, target)| !target.is_collection() && target.is_vouched(proof))
         {
             let own_anchors = target
                 .anchors
                 .iter()
                 .filter(|anchor| anchor.seal.is_signed() || matches!(anchor.node, Node::File(_)));
             for node in
-                own_nodes(target).into_iter().chain(own_anchors.map(|anchor| anchor.node.clone()))
+                target.own_nodes().into_iter().chain(own_anchors.map(|anchor| anchor.node.clone()))
             {
                 judge.owners.entry(node).or_insert(index);
             }
@@ -99,7 +101,7 @@ impl<'a> Judge<'a> {
         if target.is_collection() {
             return Ruling { gaps: self.packing_gaps(target), ..Ruling::default() };
         }
-        if !is_vouched(target, self.proof) {
+        if !target.is_vouched(self.proof) {
             return Ruling {
                 is_refused: !target.is_list() || self.refuses_list(target),
                 ..Ruling::default()
@@ -133,7 +135,7 @@ impl<'a> Judge<'a> {
             return None;
         }
         let starts =
-            target.anchors.iter().map(|anchor| anchor.node.clone()).chain(own_nodes(target));
+            target.anchors.iter().map(|anchor| anchor.node.clone()).chain(target.own_nodes());
         let mut owners = starts
             .flat_map(|start| Vec::from_iter(self.proof.chain(&start)))
             .filter_map(|node| self.owners.get(&node));
@@ -208,29 +210,7 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// The files or the folder that a target consists of.
-fn own_nodes(target: &Target) -> Vec<Node> {
-    match &target.extent {
-        Extent::Files(files) => files.iter().copied().map(Node::File).collect(),
-        Extent::Folder => vec![Node::File(target.place.file)],
-        Extent::None => Vec::new(),
-    }
-}
-
-fn is_vouched(target: &Target, proof: &Proof) -> bool {
-    let nodes = if target.anchors.is_empty() {
-        own_nodes(target)
-    } else {
-        target.anchors.iter().map(|anchor| anchor.node.clone()).collect()
-    };
-    !nodes.is_empty() && nodes.iter().all(|node| proof.standing(node).is_vouched())
-}
-
-fn key_claim() -> Claim {
-    Claim::new(ClaimKind::Signature, "--key")
-}
-
-fn refuse(target: &mut Target, proof: &Proof) {
+fn refuse(target: &mut Target, proof: &Proof, run: &Run<'_>) {
     let open_anchors =
         target.anchors.iter().filter(|anchor| !proof.standing(&anchor.node).is_vouched());
     let of_anchors = open_anchors.filter_map(|anchor| anchor.seal.refusal());
@@ -250,16 +230,16 @@ fn refuse(target: &mut Target, proof: &Proof) {
         Unvouched::OnlyAList => target.report.add(key_unused("list")),
         Unvouched::Fails if target.anchors.is_empty() => {
             let help = "Get the publisher's signature, or a signed list that names the file, and put it beside the file.";
-            target.report.reject(key_claim(), unsigned("this target").with_help(help));
+            target.report.reject(run.demand_claim(), unsigned("this target").with_help(help));
         }
-        Unvouched::Fails => _ = target.report.reject(key_claim(), unsigned("this target")),
+        Unvouched::Fails => _ = target.report.reject(run.demand_claim(), unsigned("this target")),
     }
 }
 
 pub(super) fn key_unused(what: &str) -> Finding {
     Finding::new(
         Code::KeyUnused,
-        format!("--key was given, and no signature vouches for this {what}"),
+        format!("a signer was demanded, and no signature vouches for this {what}"),
     )
 }
 
@@ -267,7 +247,8 @@ pub(super) fn not_vouched(names: Vec<String>) -> Option<Finding> {
     if names.is_empty() {
         return None;
     }
-    let message = format!("no signature by a given key vouches for {}", count(names.len(), "file"));
+    let message =
+        format!("no signature that you accept vouches for {}", count(names.len(), "file"));
     Some(Finding::new(Code::NotVouched, message).listing(names))
 }
 

@@ -63,6 +63,7 @@ pub(crate) fn prepare(options: &Options, has_remote_target: bool) -> Result<Run<
 /// Takes what the user named through every stage but the last, which is to render the report.
 pub(crate) fn check(named: Vec<Job>, run: &Run<'_>) -> Result<Report, Error> {
     let mut report = Report::new(run.options);
+    report.run.trusted_roots = run.trust.roots.clone();
     let required = required::globs(run.options)?;
     let detector =
         Detector { checkers: checker::ALL, delivery: &run.delivery, only: run.options.kind };

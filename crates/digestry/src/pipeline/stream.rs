@@ -10,7 +10,7 @@ use std::{
 
 use digestry_digest::{Algorithm, Digest, Limit};
 use digestry_report::{Finding, Kind};
-use digestry_signature::{Content, InMemory};
+use digestry_signature::{Content, InMemory, Signed};
 use digestry_source::{FileId, Input, Plan, read_document};
 
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
     place::{Place, file_name},
     run::Run,
     target::Origin,
-    trust::{Detached, InDelivery, seal::Sealing},
+    trust::{Detached, content::InDelivery, seal::Sealing},
 };
 
 type Streamed = (FileId, Result<Input, Finding>);
@@ -48,7 +48,13 @@ pub(crate) fn job(name: &Path, content: impl Read, folder: Option<FileId>, run: 
 
 fn read_signed(mut content: impl Read, signature: &Path, run: &Run<'_>) -> (Streamed, Sealing) {
     let bytes = read_document(signature, run.context());
-    let signatures = [Detached { name: file_name(signature).into(), bytes: bytes.as_deref() }];
+    let seal = |content: &dyn Content| {
+        run.trust.seal_file(&[Detached {
+            name: file_name(signature).into(),
+            bytes: bytes.as_deref(),
+            signed: Signed::unnamed(content),
+        }])
+    };
 
     // Some signatures need two readings, which a stream allows only if it fits in memory.
     let most_held = run.context().limits().get(Limit::HeldBytes);
@@ -56,7 +62,7 @@ fn read_signed(mut content: impl Read, signature: &Path, run: &Run<'_>) -> (Stre
     match (&mut content).take(most_held).read_to_end(&mut start) {
         Err(error) => ((run.delivery.add_elsewhere(), Err(error.into())), Sealing::default()),
         Ok(length) if (length as u64) < most_held => {
-            let sealing = run.trust.seal_file("", &InMemory(&start), &signatures);
+            let sealing = seal(&InMemory(&start));
             (run.delivery.add_stream(start.as_slice(), &run.options.plan(), true), sealing)
         }
         Ok(_) => {
@@ -65,7 +71,7 @@ fn read_signed(mut content: impl Read, signature: &Path, run: &Run<'_>) -> (Stre
                 read: OnceCell::new(),
                 run,
             };
-            let sealing = run.trust.seal_file("", &stream, &signatures);
+            let sealing = seal(&stream);
             stream.read_alone();
             (
                 stream

@@ -23,14 +23,19 @@ impl Trust {
             return Ok(());
         }
         let bytes = read_document(key, &self.context)?;
-        let text = digestry_canonical::decode_text("", &bytes).unwrap_or_default();
+        // The names between the blocks of a KEYS file may be in any encoding.
+        let text = digestry_canonical::decode_text("", &bytes)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&bytes));
         if is_private(&bytes, &text) {
             return Err(Finding::new(
                 Code::DocumentMalformed,
                 "this is a private key. Keep it secret, and give its public half, which is all that digestry needs",
             ));
         } else if !text.contains(BEGIN) {
-            return self.keys.add_other(&bytes);
+            if let Some(pem) = self.keys.add_other(&bytes)? {
+                self.case_keys.push(Key::from_pem(pem.as_bytes())?);
+            }
+            return Ok(());
         }
         let mut certificates = 0;
         for block in
@@ -57,7 +62,8 @@ impl Trust {
 }
 
 fn is_private(bytes: &[u8], text: &str) -> bool {
-    let is_secret_packet = matches!(bytes.first(), Some(0x94 | 0x95 | 0xc5)) && text.is_empty();
+    let is_secret_packet =
+        matches!(bytes.first(), Some(0x94 | 0x95 | 0xc5)) && str::from_utf8(bytes).is_err();
     let is_private_label = |line: &str| {
         line.contains(BEGIN) && (line.contains("PRIVATE KEY") || line.contains("SECRET KEY"))
     };

@@ -1,17 +1,17 @@
-//! Verifies signatures under the keys that the user gave. What follows from them is the solver's to decide.
+//! Verifies signatures under the keys and the keyless signer that the user gave. What follows from them is the solver's to decide.
 
+pub(crate) mod content;
 pub(crate) mod images;
+mod keyless;
 mod keys;
 pub(crate) mod lookaside;
 pub(crate) mod seal;
 
-use std::io::{self, Read};
-
 use digestry_case::Key;
-use digestry_digest::{Algorithm, Digest};
+use digestry_render::TrustedRoot;
 use digestry_report::{Claim, ClaimKind, Finding};
-use digestry_signature::{Content, Keyring, Verifier};
-use digestry_source::{Context, Delivery, FileId, Plan};
+use digestry_signature::{Keyring, Signed, Subject, Verifier};
+use digestry_source::Context;
 
 use self::{lookaside::Lookaside, seal::Sealing};
 use crate::{error::Error, options::Options};
@@ -20,13 +20,16 @@ use crate::{error::Error, options::Options};
 pub(crate) struct Detached<'a> {
     pub(crate) name: String,
     pub(crate) bytes: Result<&'a [u8], &'a Finding>,
+    pub(crate) signed: Signed<'a>,
 }
 
 pub(crate) struct Trust {
     pub(crate) case_keys: Vec<Key>,
     keys: Keyring,
     is_asked: bool,
-    /// What the user should know about the key files.
+    /// The roots of keyless signatures, if a keyless signer was demanded.
+    pub(crate) roots: Vec<TrustedRoot>,
+    /// What the user should know about the files of keys and roots.
     pub(crate) notes: Vec<Finding>,
     lookaside: Option<Lookaside>,
     context: Context,
@@ -40,6 +43,7 @@ impl Trust {
             case_keys: Vec::new(),
             keys: Keyring::default(),
             is_asked: options.demands_signer(),
+            roots: Vec::new(),
             notes: Vec::new(),
             lookaside: options
                 .lookaside
@@ -52,9 +56,10 @@ impl Trust {
         for key in &options.keys {
             trust.add_key(key).map_err(|finding| Error::in_file("--key", key, &finding))?;
         }
+        trust.demand_keyless(options)?;
         match &options.signature {
             Some(_) if !trust.is_asked => Err(Error::new(
-                "--signature needs --key, which names the public key to verify it with",
+                "--signature needs --key, --repo or --certificate-identity, which say who must have signed",
             )),
             Some(path) if !path.exists() => {
                 Err(Error::new(format!("--signature {}: there is no such file", path.display())))
@@ -63,7 +68,7 @@ impl Trust {
         }
     }
 
-    /// Whether the user gave a key, so that everything must be vouched for.
+    /// Whether the user gave a key or a keyless signer, so that everything must be vouched for.
     pub(crate) fn is_asked(&self) -> bool {
         self.is_asked
     }
@@ -72,54 +77,43 @@ impl Trust {
         Verifier { keys: &self.keys, limits: self.context.limits(), now: self.now }
     }
 
-    pub(crate) fn seal_file(
-        &self,
-        name: &str,
-        content: &dyn Content,
-        signatures: &[Detached<'_>],
-    ) -> Sealing {
+    pub(crate) fn demands_keyless(&self) -> bool {
+        !self.roots.is_empty()
+    }
+
+    /// Verifies the signatures of one file.
+    pub(crate) fn seal_file(&self, signatures: &[Detached<'_>]) -> Sealing {
         let mut sealing = Sealing::default();
-        for signature in signatures {
-            match signature.bytes {
-                Ok(bytes) => {
-                    sealing.add(&signature.name, self.verifier().file(bytes, name, content))
-                }
-                Err(why) => sealing.refuse(&signature.name, why.clone()),
+        for Detached { name, bytes, signed } in signatures {
+            match bytes {
+                Ok(bytes) => sealing.add(name, self.verifier().file(bytes, signed)),
+                Err(why) => sealing.refuse(name, Finding::clone(why)),
             }
         }
         self.finish(sealing)
     }
 
-    pub(crate) fn seal_clear_signed(&self, name: &str, text: &str) -> Sealing {
+    /// Verifies the signatures that a text carries of itself, as a clear-signed list does.
+    pub(crate) fn seal_text(&self, name: &str, text: &str) -> Sealing {
         let mut sealing = Sealing::default();
-        sealing.add(name, self.verifier().clear_signed(text));
+        sealing.add(name, self.verifier().own_signatures(text));
         let mut sealing = self.finish(sealing);
-        if !self.is_asked {
+        if !self.is_asked && !sealing.seen.is_empty() {
             sealing.unchecked = Some(Claim::new(ClaimKind::Signature, name));
         }
         sealing
     }
 
+    /// Verifies a file of statements, and gives the subjects of those that the keyless signer made.
+    pub(crate) fn seal_statements(&self, name: &str, bytes: &[u8]) -> (Sealing, Vec<Subject>) {
+        let (judged, subjects) = self.verifier().statements(bytes);
+        let mut sealing = Sealing::default();
+        sealing.add(name, judged);
+        (if self.demands_keyless() { sealing } else { sealing.only_seen() }, subjects)
+    }
+
     /// Without a key, signatures are listed and change no verdict.
     fn finish(&self, sealing: Sealing) -> Sealing {
         if self.is_asked { sealing } else { sealing.only_seen() }
-    }
-}
-
-/// A file of the delivery, of which every reading in the run must meet the same bytes.
-pub(crate) struct InDelivery<'a>(pub(crate) FileId, pub(crate) &'a Delivery);
-
-impl Content for InDelivery<'_> {
-    fn digest(&self, algorithm: Algorithm) -> Result<Digest, Finding> {
-        let scan = self.1.scan(self.0, &Plan::default().with(algorithm))?;
-        scan.raw().digest(algorithm).cloned().ok_or_else(Finding::changed)
-    }
-
-    fn size(&self) -> Result<u64, Finding> {
-        Ok(self.1.scan(self.0, &Plan::default())?.raw().size())
-    }
-
-    fn stream(&self, read: &mut dyn FnMut(&mut dyn Read) -> io::Result<()>) -> Result<(), Finding> {
-        self.1.stream(self.0, read)
     }
 }

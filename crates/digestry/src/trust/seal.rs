@@ -5,7 +5,7 @@ use digestry_report::{Claim, ClaimKind, Code, Finding, Signature, TargetReport};
 use digestry_signature::Judged;
 use digestry_source::FileId;
 
-/// Whether one of the given keys signed something.
+/// Whether a given key or the demanded signer signed something.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) enum Seal {
     #[default]
@@ -46,8 +46,9 @@ impl Seal {
     /// One good signature is enough. Of several refusals, the one that says most about the given keys is kept.
     pub(crate) fn merge(&mut self, other: Self) {
         use Code::{
-            AttestationOnly, KeyMismatch, SignatureExpired, SignatureInvalid, SignatureKeyless,
-            SignatureMissing, SignedContentChanged,
+            AttestationOnly, KeyMismatch, KeylessUnproven, SignatureExpired, SignatureInvalid,
+            SignatureKeyless, SignatureMissing, SignatureUnlogged, SignedContentChanged,
+            SignerMismatch,
         };
         let rank = |seal: &Self| match seal {
             Self::Absent => 0,
@@ -57,12 +58,16 @@ impl Seal {
                 SignatureKeyless => 3,
                 KeyMismatch => 4,
                 SignatureInvalid => 5,
-                SignatureExpired => 7,
-                SignedContentChanged => 8,
+                SignerMismatch => 6,
+                SignatureExpired => 8,
+                SignedContentChanged => 9,
+                // Only a signature that claims the demanded signer and this content comes so far.
+                SignatureUnlogged => 10,
+                KeylessUnproven => 11,
                 // What could not be checked may be the good signature.
-                _ => 6,
+                _ => 7,
             },
-            Self::Signed(_) => 9,
+            Self::Signed(_) => 12,
         };
         if rank(&other) > rank(self) {
             *self = other;
@@ -84,14 +89,18 @@ impl Sealing {
     /// `source` is the file that holds the signatures, or the image that they are attached to.
     pub(super) fn add(&mut self, source: &str, signatures: Vec<Judged>) {
         for Judged { seen, outcome } in signatures {
-            let signer = format!(
-                "{} signature by {}",
-                seen.scheme,
-                seen.key.as_deref().unwrap_or("a given key")
-            );
+            let identity = seen.signer.as_ref().and_then(|signer| signer.identity.as_deref());
+            let who = identity.or(seen.key.as_deref()).unwrap_or("a given key");
+            let signer = if seen.scheme == "attestation" {
+                format!("attestation by {who}")
+            } else {
+                format!("{} signature by {who}", seen.scheme)
+            };
             self.seen.push(
                 Signature::new(seen.scheme)
                     .by(seen.key, outcome.is_ok())
+                    .by_identity(seen.signer)
+                    .stating(seen.predicate_type)
                     .naming(seen.signed_name)
                     .found_in(source),
             );
@@ -100,7 +109,7 @@ impl Sealing {
                 Ok(()) => {
                     self.accepted = Some(Claim::new(ClaimKind::Signature, source).because(&signer));
                     self.seal = Seal::Signed(signer);
-                    self.remarks.extend(seen.note.map(|note| note.about(source)));
+                    self.remarks.extend(seen.notes.into_iter().map(|note| note.about(source)));
                 }
                 Err(why) => self.refuse(source, why),
             }

@@ -8,7 +8,7 @@ use digestry_render::Draft;
 use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, TargetReport, Unmet};
 use digestry_source::{Delivery, FileId, Plan, Reach, clean_path};
 
-use crate::place::Place;
+use crate::{options::SIGNER_FLAGS, place::Place};
 
 pub(super) const ABSENT: &str = "absent";
 
@@ -186,7 +186,7 @@ impl<'a> Binder<'a> {
                 || claim.kind() == ClaimKind::Listing
                 || claim.kind() == ClaimKind::Signature
                     && self.report.kind() != Kind::Case
-                    && claim.subject() != "--key"
+                    && !SIGNER_FLAGS.contains(&claim.subject())
         };
         match finding.code() {
             Code::DocumentMalformed
@@ -198,7 +198,7 @@ impl<'a> Binder<'a> {
                 false
             }
             Code::KeyUnused | Code::SignatureMissing if self.report.kind() == Kind::Sums => {
-                finding.subject().is_some_and(|subject| subject != "--key")
+                finding.subject().is_some_and(|subject| !SIGNER_FLAGS.contains(&subject))
             }
             Code::DependencyMissing | Code::DependencyUnsound | Code::ListingMismatch => true,
             _ => !self.has_own_file() || self.claims_of(finding).any(is_elsewhere),

@@ -7,7 +7,7 @@ use proptest::{option, prelude::*};
 use serde_json::Value;
 
 use crate::{
-    deliveries::{Edited, edits, signed},
+    deliveries::{EITHER_SIGNER, Edited, edits, signed},
     properties::seeded,
     support::{Checked, Sandbox, check, check_file},
 };
@@ -62,7 +62,12 @@ fn assert_same_in_every_container(files: &Files, flags: &str) {
         3,
     ));
     let sandbox = Sandbox::new(
-        &files.clone().below("folder").and(containers).with("key.pem", &PUBLISHER.public_key),
+        &files
+            .clone()
+            .below("folder")
+            .and(containers)
+            .with("key.pem", &PUBLISHER.public_key)
+            .with("root.json", digestry_testkit::sigstore::PUBLIC.trusted_root().to_string()),
     );
     let check = |target: &str| sandbox.check(&format!("{target} {flags}"));
     let of_folder = standings(&check("folder/d"), "folder");
@@ -91,7 +96,7 @@ proptest! {
     fn packing_changes_no_standing(signed in signed(), edits in option::of(edits()), has_key: bool) {
         let mut edited = Edited { files: signed.files, ..Edited::default() };
         edits.into_iter().flatten().for_each(|edit| edited.apply(edit));
-        let flags = if has_key { "--require coverage --key key.pem" } else { "--require coverage" };
+        let flags = &format!("--require coverage {}", if has_key { EITHER_SIGNER } else { "" });
         assert_same_in_every_container(&beside_a_signed_list(edited.files), flags);
     }
 }

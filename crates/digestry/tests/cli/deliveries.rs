@@ -7,6 +7,7 @@ use digestry_testkit::{
     image::{GZIP, Layout, layer},
     sha256, sha256_hex,
     signer::{IMPOSTOR, PUBLISHER},
+    sigstore::{PROVENANCE, PUBLIC, Workflow, subjects},
     store::Mirror,
 };
 use proptest::{
@@ -19,11 +20,15 @@ use serde_json::{Value, json};
 /// No publisher signs this, so wherever a name leads to it, the content is unsigned.
 pub(crate) const UNSIGNED: &str = "#!/bin/sh\necho nobody signed this\n";
 
-/// A delivery that passes the gate under the publisher's key.
+/// The repository whose workflow is the keyless publisher.
+const REPO: &str = "example/shop";
+pub(crate) const EITHER_SIGNER: &str = "--key key.pem --repo example/shop --trusted-root root.json";
+
+/// A delivery that passes the gate under the publisher's key or keyless identity.
 #[derive(Clone, Debug)]
 pub(crate) struct Signed {
     pub(crate) files: Files,
-    /// The files that its signed list names.
+    /// The files that its signed list or its provenance names.
     pub(crate) listed: Files,
 }
 
@@ -41,6 +46,27 @@ fn signed_layout(content: &[u8]) -> Files {
     let signature = PUBLISHER.cosign(&mut layout, &image, "registry.example/app");
     let sbom = layout.referrer("sbom", &image, "application/spdx+json", "{}");
     layout.finish(&[image.named("1.0"), signature, sbom.descriptor])
+}
+
+fn keyless_layout(content: &[u8]) -> Files {
+    let mut layout = Layout::default();
+    let image = layout.image("app", "amd64", &[(GZIP, Files::one("file", content).tar())]);
+    let signature = layout.old_signature(&image, "registry.example/app", |payload| {
+        PUBLIC.sign(&Workflow::of(REPO), payload).annotations()
+    });
+    layout.finish(&[image.named("1.0"), signature])
+}
+
+fn keyless_list(files: Files) -> Signed {
+    let bundle = PUBLIC.sign(&Workflow::of(REPO), files.sums()).bundle;
+    Signed {
+        files: files.clone().with_sums().with("SHA256SUMS.sigstore.json", bundle.to_string()),
+        listed: files,
+    }
+}
+
+fn attested(files: Files) -> Signed {
+    Signed { files: PUBLIC.release(&Workflow::of(REPO), files.clone()), listed: files }
 }
 
 /// A CASE, its mapping, and its images in one of the stores.
@@ -80,6 +106,9 @@ pub(crate) fn signed() -> impl Strategy<Value = Signed> {
         loose().prop_map(listed),
         loose().prop_map(with_sidecars),
         loose().prop_map(with_bundle),
+        loose().prop_map(keyless_list),
+        loose().prop_map(attested),
+        content().prop_map(|content| unlisted(keyless_layout(&content).below("image"))),
         loose().prop_map(|files| listed(Files::one("app.tgz", files.tgz()).with(
             "thick.tgz",
             bundle::thick(bundle::sound(), digestry_testkit::image::simple().0).tgz()
@@ -140,7 +169,7 @@ pub(crate) fn edits() -> impl Strategy<Value = Vec<(Edit, Index, &'static str)>>
         AddMappingLine,
         AddMember,
     ]);
-    let edit = prop_oneof![4 => plain, 1 => (0..4_u8).prop_map(AddWithOwnProof), 2 => (0..6_u8).prop_map(AddImage)];
+    let edit = prop_oneof![4 => plain, 1 => (0..6_u8).prop_map(AddWithOwnProof), 2 => (0..6_u8).prop_map(AddImage)];
     let names = [
         "install.sh",
         "x.jar",
@@ -245,6 +274,14 @@ impl Edited {
             0 => script.clone().with("checksums.txt", script.sums()),
             1 => script.with("run.sh.sig", IMPOSTOR.raw(UNSIGNED)),
             2 => Files::one("more.zip", IMPOSTOR.release(script).zip()),
+            3 => PUBLIC.release(&Workflow::of("example/fork"), script),
+            4 => {
+                let line = PUBLIC
+                    .attest(&Workflow::of("example/fork"), subjects(&script), PROVENANCE)
+                    .bundle;
+                let lines = self.files.0.get("multiple.intoto.jsonl").cloned().unwrap_or_default();
+                script.with("multiple.intoto.jsonl", [lines, format!("{line}\n").into()].concat())
+            }
             _ => Files::one("more.tar", self.files.clone().and(script).tar()),
         };
         added.0.iter().for_each(|(name, content)| self.put(&format!("{folder}{name}"), content));

@@ -32,7 +32,7 @@ fn every_code_has_an_example_with_the_verdict_that_its_class_gives() {
 #[test]
 fn the_sound_examples_pass_strictly() {
     let checked = Sandbox::new(&testdata())
-        .check("sound --strict --allow key-unknown --with sound --require all --exclude *.pem --exclude *.in")
+        .check("sound --strict --allow key-unknown --with sound --require all --exclude *.pem --exclude *.in --exclude trusted-root.json --exclude attested-release")
         .passes();
     assert_eq!(checked.0["targets"].as_array().unwrap().len(), 18);
 }

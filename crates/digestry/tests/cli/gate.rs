@@ -4,19 +4,25 @@ use digestry_testkit::{
     Files, case, gzip,
     image::{self, GZIP, Layout, layer},
     signer::{IMPOSTOR, PUBLISHER},
+    sigstore::PUBLIC,
     store::Mirror,
 };
 use proptest::prelude::*;
 use serde_json::json;
 
 use crate::{
-    deliveries::{Edited, UNSIGNED, edits, signed},
+    deliveries::{EITHER_SIGNER, Edited, UNSIGNED, edits, signed},
     properties::seeded,
     support::{Checked, Sandbox},
 };
 
 fn with_key(files: Files) -> Sandbox {
-    Sandbox::new(&files.below("d").with("key.pem", &PUBLISHER.public_key))
+    Sandbox::new(
+        &files
+            .below("d")
+            .with("key.pem", &PUBLISHER.public_key)
+            .with("root.json", PUBLIC.trusted_root().to_string()),
+    )
 }
 
 fn gate(files: Files, flags: &str) -> Checked {
@@ -51,7 +57,8 @@ proptest! {
 
     #[test]
     fn no_edit_without_the_key_lets_a_name_lead_to_unsigned_bytes(signed in signed(), edits in edits()) {
-        gate(signed.files.clone(), "").passes();
+        let words = format!("d {EITHER_SIGNER} --require coverage");
+        with_key(signed.files.clone()).check(&words).passes();
 
         let mut edited = Edited { files: signed.files.clone(), ..Edited::default() };
         edits.into_iter().for_each(|edit| edited.apply(edit));
@@ -61,7 +68,7 @@ proptest! {
             std::fs::create_dir_all(link.parent().unwrap()).unwrap();
             std::os::unix::fs::symlink(text, link).unwrap();
         }
-        if sandbox.check("d --key key.pem --require coverage").0["verdict"] != "pass" {
+        if sandbox.check(&words).0["verdict"] != "pass" {
             return Ok(());
         }
 
@@ -70,14 +77,17 @@ proptest! {
         for (name, content) in edited.files.0.iter().filter(|(name, content)| has_own_name(name, content)) {
             prop_assert!(!leads_to_unsigned(content), "{} passed the gate", name);
         }
-        if edited.files.0.get("SHA256SUMS") == signed.files.0.get("SHA256SUMS") {
+        if ["SHA256SUMS", "multiple.intoto.jsonl"].iter().all(|list| edited.files.0.get(*list) == signed.files.0.get(*list)) {
             for (name, content) in &signed.listed.0 {
                 // An archive may be handed over in parts.
                 let parts = ["aa", "ab"].iter().filter_map(|part| edited.files.0.get(&format!("{name}.{part}")));
                 let found = if name.ends_with(".tgz") && parts.clone().count() > 0 { Some(parts.flatten().copied().collect()) } else { std::fs::read(sandbox.path("d").join(name)).ok() };
                 let lost_its_folder = name.rsplit_once('/').and_then(|(_, own)| edited.files.0.get(own).cloned());
                 let is_in_one_folder = signed.listed.0.keys().all(|other| other.split('/').next() == name.split('/').next());
-                prop_assert_eq!(if found.is_none() && is_in_one_folder { lost_its_folder } else { found }, Some(content.clone()), "{}", name);
+                let found = if found.is_none() && is_in_one_folder { lost_its_folder } else { found };
+                // Provenance does not say that its subjects must be there.
+                let may_be_absent = !signed.files.0.contains_key("SHA256SUMS");
+                prop_assert!(found.map_or(may_be_absent, |found| found == *content), "{}", name);
             }
         }
     }

@@ -345,10 +345,13 @@ fn sha512_artifacts_and_nested_indexes_are_sound() {
 
 #[test]
 fn an_algorithm_that_one_pass_did_not_foresee_takes_another_or_is_inconclusive() {
-    let files = Sample::changing("amd64 config", |config| {
-        config["rootfs"]["diff_ids"][0] = sha512(layer("amd6443")).into()
-    })
-    .files;
+    // A stream keeps its small files in memory, and this layer is too large for that.
+    let (content, mut layout) =
+        (Files::one("large", vec![1; 2 << 20]).tar(), image::Layout::default());
+    let layer = layout.blob("layer", "application/vnd.oci.image.layer.v1.tar", &content);
+    let config = layout.document("config", image::CONFIG, json!({"architecture": "amd64", "os": "linux", "rootfs": {"type": "layers", "diff_ids": [sha512(&content)]}}));
+    let root = layout.manifest("image", config.descriptor, json!([layer.descriptor]));
+    let files = layout.finish(&[root.named("1")]);
     check_file("a.tar", files.tar(), "--require all").passes();
     Sandbox::new(&Files::default())
         .pipe("check - --format json", &files.tar())

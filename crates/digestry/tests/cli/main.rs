@@ -13,6 +13,8 @@ mod deliveries;
 mod examples;
 mod gate;
 mod images;
+mod keyless;
+mod keys;
 mod ledger;
 mod limits;
 mod logins;

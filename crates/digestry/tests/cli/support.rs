@@ -36,6 +36,11 @@ impl Sandbox {
         self.folder.path().join(name)
     }
 
+    pub(crate) fn also(self, files: Files) -> Self {
+        self.put(files);
+        self
+    }
+
     /// Adds or replaces files.
     pub(crate) fn put(&self, files: Files) -> &Self {
         files.write(self.folder.path());

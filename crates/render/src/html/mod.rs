@@ -100,6 +100,7 @@ fn overview(report: &RunReport) -> Markup {
                 signature.scheme(),
                 signature.key(),
                 if signature.scheme() == "case" { name } else { None },
+                crate::summary::keyless_details(signature),
             )
         });
         std::collections::BTreeSet::from_iter(own)
@@ -119,12 +120,16 @@ fn overview(report: &RunReport) -> Markup {
         section {
             h2 { "Signers" }
             @if signers.is_empty() { p { "No signature was seen." } } @else { table {
-                thead { tr { th { "Key" } th { "Scheme" } th { "Verified by --key" } th { "Targets" } } }
-                tbody { @for ((is_unpinned, scheme, key, name), targets) in signers { tr {
-                    td { @if let Some(name) = name { (name) br; } code { (escape(key.unwrap_or("not named"))) } }
+                thead { tr { th { "Signer" } th { "Scheme" } th { "Verified" } th { "Targets" } } }
+                tbody { @for ((is_unpinned, scheme, key, name, details), targets) in signers { tr {
+                    td { @if let Some(name) = name { (name) br; }
+                        @if details.is_empty() { code { (escape(key.unwrap_or("not named"))) } }
+                        @for (label, value) in &details { (label) ": " code { (escape(value)) } br; }
+                    }
                     td { (scheme) } td { @if is_unpinned { "no" } @else { "yes" } } td { (targets) }
                 } } }
             } }
+            @for root in &report.trusted_roots { p { "Trusted root: " (escape(&root.source)) ", " code { (root.digest) } } }
         }
     }
 }

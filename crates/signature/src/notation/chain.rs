@@ -73,7 +73,7 @@ pub(super) fn verify(chain: &[Vec<u8>], keys: &Keyring, seen: &mut Seen) -> Resu
         },
     );
     let key = PublicKey::of(leaf.public_key())
-        .ok_or_else(|| invalid("the key is of a kind that Notation does not allow"))?;
+        .map_err(|kind| invalid(format!("Notation does not allow {kind}")))?;
     Ok(Leaf { key, subject: leaf.subject().to_string(), valid })
 }
 
@@ -119,5 +119,5 @@ fn is_signed_by(issued: &X509Certificate<'_>, issuer: &X509Certificate<'_>) -> b
             )
         })
     };
-    PublicKey::of(issuer.public_key()).is_some_and(verifies)
+    PublicKey::of(issuer.public_key()).is_ok_and(verifies)
 }

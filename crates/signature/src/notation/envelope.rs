@@ -9,9 +9,8 @@ use serde_json::Value;
 
 use crate::{
     Verifier,
-    form::decode,
+    json::{bytes_at, decode, text_at},
     judged::invalid,
-    sigstore::{bytes_at, text_at},
 };
 
 pub(super) const SCHEME: &str = "io.cncf.notary.signingScheme";

@@ -2,6 +2,8 @@
 
 mod chain;
 mod envelope;
+#[cfg(test)]
+mod tests;
 
 use digestry_report::{Code, Finding};
 
@@ -10,9 +12,9 @@ use self::envelope::{EXPIRY, SCHEME};
 use crate::{
     Content, Seen, Verifier,
     content::hold,
+    json::text_at,
     judged::{changed, does_not_verify, expired, invalid},
     public_key::Encoding,
-    sigstore::text_at,
 };
 
 const PLUGIN: &str = "io.cncf.notary.verificationPlugin";
@@ -72,7 +74,7 @@ impl Verifier<'_> {
             Some(lapse) => return Err(lapse),
             None => {}
         }
-        seen.note = Some(Finding::new(
+        seen.notes.push(Finding::new(
             Code::KeyScope,
             format!(
                 "signed by the certificate of {}; whether that was revoked is not checked",

@@ -6,7 +6,7 @@ use std::{
 };
 
 use digestry_digest::{Algorithm, Limit};
-use digestry_report::Finding;
+use digestry_report::{Code, Finding};
 
 use super::table::{Delivery, FileKind, Holder, Record, not_a_file};
 use crate::{
@@ -15,6 +15,7 @@ use crate::{
         request::{NameTest, PassPlan},
     },
     backing::Backing,
+    compression::{Decoder, End},
     entry::{Entry, Location, ScanCell, learn, scan_once},
     file::{Links, pipe_or_device},
     id::FileId,
@@ -153,6 +154,31 @@ impl Delivery {
         let result = work(&mut content);
         self.learn(file, Scan::raw_only(content.finish()?, head))?;
         Ok(result?)
+    }
+
+    /// As `stream`, for what a compressed file unpacks to. It fails if the file holds anything more.
+    pub fn stream_unpacked<T>(
+        &self,
+        file: FileId,
+        work: impl FnOnce(&mut dyn Read) -> io::Result<T>,
+    ) -> Result<T, Finding> {
+        let (result, end) = self.stream(file, |packed| {
+            let mut unpacked = Decoder::new(
+                io::BufReader::with_capacity(64 << 10, packed),
+                self.size(file),
+                self.context().limits(),
+            )?;
+            let result = work(&mut unpacked)?;
+            io::copy(&mut unpacked, &mut io::sink())?;
+            Ok((result, unpacked.end()))
+        })?;
+        if end == End::Data {
+            return Err(Finding::new(
+                Code::SignedContentChanged,
+                "other data follows the compressed content that was signed",
+            ));
+        }
+        Ok(result)
     }
 
     /// Counts a file once among the bytes that are about to be read.

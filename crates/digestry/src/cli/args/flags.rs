@@ -83,6 +83,7 @@ fn flag(setting: &'static Setting) -> Arg {
     let flag = Arg::new(setting.name)
         .long(setting.name)
         .short(setting.short)
+        .aliases(setting.alias)
         .help(setting.help)
         .hide_short_help(!setting.is_common);
     let repeatable =

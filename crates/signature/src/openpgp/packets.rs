@@ -1,0 +1,64 @@
+//! OpenPGP's armour and packets. Each packet is cut out before it is parsed, so that an unknown one ends nothing.
+
+use std::io::Read;
+
+use pgp::{
+    armor::Dearmor,
+    packet::{Packet, PacketHeader, PacketParser},
+    types::Tag,
+};
+
+const BEGIN: &str = "-----BEGIN PGP ";
+
+pub(super) struct Framed {
+    header: PacketHeader,
+    pub(super) body: Vec<u8>,
+}
+
+impl Framed {
+    pub(super) fn tag(&self) -> Tag {
+        self.header.tag()
+    }
+
+    pub(super) fn parse(&self) -> Option<Packet> {
+        Packet::from_reader(self.header, self.body.as_slice()).ok()
+    }
+}
+
+/// The packets of binary data. Where the framing is damaged, a last `None` follows them.
+pub(super) fn framed(mut rest: &[u8]) -> impl Iterator<Item = Option<Framed>> {
+    std::iter::from_fn(move || {
+        if rest.is_empty() {
+            return None;
+        }
+        let packet = first_packet(&mut rest);
+        if packet.is_none() {
+            rest = &[];
+        }
+        Some(packet)
+    })
+}
+
+fn first_packet(bytes: &mut &[u8]) -> Option<Framed> {
+    let mut reader = PacketParser::new(bytes).next_owned()?.ok()?;
+    let mut packet = Framed { header: reader.packet_header(), body: Vec::new() };
+    reader.read_to_end(&mut packet.body).ok()?;
+    Some(packet)
+}
+
+/// The packets of a file, with the armour of each block taken off if it has any.
+pub(super) fn dearmour(bytes: &[u8]) -> Option<Vec<u8>> {
+    let Some(text) =
+        digestry_canonical::decode_text("", bytes).ok().filter(|text| text.contains(BEGIN))
+    else {
+        return Some(bytes.to_vec());
+    };
+    let mut packets = Vec::new();
+    for block in text.split(BEGIN).skip(1) {
+        // The reader wants a final newline, which Helm does not write.
+        Dearmor::new(format!("{BEGIN}{}\n", block.trim_end()).as_bytes())
+            .read_to_end(&mut packets)
+            .ok()?;
+    }
+    Some(packets)
+}
