@@ -51,7 +51,7 @@ fn check_bundle(bundle: &Value, flags: &str) -> Checked {
 fn forms(by: &Workflow) -> Vec<(String, String)> {
     let (signed, attested) = (PUBLIC.sign(by, APP), provenance(by, &app()));
     let sbom = PUBLIC.attest(by, subjects(&app()), SBOM).bundle;
-    let of_package = json!([{"name": "pkg:npm/app@1.0.0", "digest": {"sha512": &digestry_testkit::sha512(APP)[7..]}}]);
+    let of_package = json!([{"name": "pkg:npm/app@1.0.0", "digest": {"sha512": digestry_testkit::sha512(APP).strip_prefix("sha512:")}}]);
     vec![
         ("app.sigstore.json".into(), signed.bundle.to_string()),
         ("app.sigstore".into(), format!("\u{feff}{:#}\n", signed.bundle).replace('\n', "\r\n")),
@@ -264,13 +264,17 @@ fn an_image_is_signed_in_a_layout_an_archive_or_a_registry() {
         predicate: &str,
     ) -> Value {
         let bundle = PUBLIC
-            .attest(&shop(), json!([{"digest": {"sha256": &image.digest[7..]}}]), predicate)
+            .attest(
+                &shop(),
+                json!([{"digest": {"sha256": image.digest.strip_prefix("sha256:")}}]),
+                predicate,
+            )
             .bundle;
         let manifest = layout.referrer(
             "bundle",
             image,
             "application/vnd.dev.sigstore.bundle.v0.3+json",
-            &bundle.to_string(),
+            bundle.to_string(),
         );
         layout.index("referrers", &[manifest.descriptor]).named(&image.digest.replace(':', "-"))
     }
