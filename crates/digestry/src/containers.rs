@@ -39,9 +39,7 @@ pub(crate) fn facts_of_parts(whole: FileId, parts: &[FileId], delivery: &Deliver
     let mut facts = vec![Fact::Joins { whole, parts: parts.to_vec() }];
     // Anyone can cut a signed file into parts, and so take its name away. Only files that people do cut pass that way.
     if is_often_cut(&delivery.name(whole)) {
-        for &part in
-            parts.iter().filter(|&&part| !has_ending(&delivery.name(part), &PROGRAM_ENDINGS))
-        {
+        for &part in parts.iter().filter(|&&part| !has_program_ending(&delivery.name(part))) {
             facts.push(Fact::Pins { from: Node::File(whole), to: Node::File(part) });
             facts.push(Fact::Consists { whole: part, parts: vec![whole] });
         }
@@ -50,8 +48,15 @@ pub(crate) fn facts_of_parts(whole: FileId, parts: &[FileId], delivery: &Deliver
 }
 
 /// The letters that count the parts of a long set come to these endings too.
-const PROGRAM_ENDINGS: [&str; 14] =
-    ["js", "pl", "py", "rb", "sh", "so", "ts", "bat", "cmd", "com", "dll", "exe", "jar", "php"];
+pub(crate) fn has_program_ending(name: &str) -> bool {
+    has_ending(
+        &name.to_ascii_lowercase(),
+        &[
+            "js", "pl", "py", "rb", "sh", "so", "ts", "bat", "cmd", "com", "dll", "exe", "jar",
+            "php", "ps1",
+        ],
+    )
+}
 
 fn is_often_cut(name: &str) -> bool {
     Shape::promised_by(name).is_some()

@@ -106,9 +106,10 @@ impl Graph {
     #[doc(hidden)]
     pub fn standing(&self, root: &Digest, tag: Option<&str>) -> Standing {
         let below = self.below(root);
-        let inner_names =
-            below.iter().flat_map(|index| self.entries(index)).flat_map(Descriptor::names);
-        if tag.into_iter().chain(inner_names).any(is_own_tag) {
+        let mut entries = below.iter().flat_map(|index| self.entries(index));
+        let has_inner_tag =
+            entries.any(|entry| entry.names().any(|name| is_own_tag(name, entry.digest())));
+        if has_inner_tag || tag.is_some_and(|tag| is_own_tag(tag, root)) {
             return Standing::Image;
         }
         let leaves = self.leaves(root);
@@ -136,23 +137,24 @@ impl Graph {
     }
 }
 
-/// Whether a name is a tag that people pull, and not one that tools derive from a digest.
-fn is_own_tag(name: &str) -> bool {
-    let is_digest =
-        |text: &str| text.parse::<Digest>().is_ok_and(|digest| digest.algorithm().is_ok());
+/// Whether a name of the content with this digest is one that people pull, and not one that tools derive from a digest.
+fn is_own_tag(name: &str, own: &Digest) -> bool {
+    // Under the digest of a signed image, other content would be taken for that image.
     let name = match name.rsplit_once('@') {
-        Some((tagged, digest)) if is_digest(digest) && last_component(tagged).contains(':') => {
-            tagged
-        }
-        Some((_, digest)) if is_digest(digest) => return false,
-        _ => name,
+        Some((_, digest)) if digest != own.as_str() => return true,
+        Some((tagged, _)) if last_component(tagged).contains(':') => tagged,
+        Some(_) => return false,
+        None => name,
     };
-    !is_digest(name) && digest_in_tag(name).is_none()
+    name != own.as_str() && digest_in_tag(name).is_none()
 }
 
 /// Of the names of one manifest, one that people pull, or else the first.
-pub(crate) fn most_personal<'a>(names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    names.min_by_key(|name| !is_own_tag(name))
+pub(crate) fn most_personal<'a>(
+    names: impl Iterator<Item = &'a str>,
+    own: &Digest,
+) -> Option<&'a str> {
+    names.min_by_key(|name| !is_own_tag(name, own))
 }
 
 /// Content that a manifest or index names by its digest.
@@ -221,7 +223,7 @@ pub fn parts_below(root: &Digest, store: &dyn Store, limits: &Limits) -> Vec<Chi
 
 /// The digest in `sha256-HEX`, `sha256-HEX.sig` or a whole name with such a tag.
 pub(crate) fn digest_in_tag(tag: &str) -> Option<Digest> {
-    let hex = tag.rsplit([':', '/']).next()?.split_once("sha256-")?.1.split('.').next()?;
+    let hex = tag.rsplit([':', '/']).next()?.strip_prefix("sha256-")?.split('.').next()?;
     format!("sha256:{hex}").parse().ok()
 }
 

@@ -20,6 +20,8 @@ pub enum SpeaksOf {
     WhatItIsNamedFor,
     /// The same, for a raw signature. That has next to no shape, so it counts only under the exact name `FILE.sig`.
     WhatItIsExactlyNamedFor,
+    /// Helm's provenance, whose text is free. It counts only as `CHART.tgz.prov`, for the chart with one of these names and digests.
+    Charts(Vec<(String, Digest)>),
     /// Content with one of these digests.
     OneOf(Vec<Digest>),
 }
@@ -44,7 +46,7 @@ pub(crate) fn whole_signature(bytes: &[u8], limits: &Limits) -> Option<SpeaksOf>
                 || blocks(&text, "SSH SIGNATURE")
                     .is_some_and(|blocks| blocks.iter().all(|block| block.starts_with(b"SSHSIG")))
         }
-        Form::ClearSigned => return of_clear_signed(&text, limits).map(SpeaksOf::OneOf),
+        Form::ClearSigned => return of_clear_signed(&text, limits),
         Form::Sigstore => return of_bundles(&text, limits).map(SpeaksOf::OneOf),
         Form::Cose => return Some(SpeaksOf::OneOf(digests_in(bytes))),
         Form::Jws => {
@@ -57,14 +59,20 @@ pub(crate) fn whole_signature(bytes: &[u8], limits: &Limits) -> Option<SpeaksOf>
     is_framed.then_some(SpeaksOf::WhatItIsNamedFor)
 }
 
-fn of_clear_signed(text: &str, limits: &Limits) -> Option<Vec<Digest>> {
+fn of_clear_signed(text: &str, limits: &Limits) -> Option<SpeaksOf> {
     let signed = ClearSigned::split("", text)?;
     if signed.fault.is_some() || !is_armoured_signature(&signed.signature) {
         return None;
     }
-    let of_charts =
-        helm_digests(text, limits).into_iter().filter_map(|(_, digest)| digest.parse().ok());
-    Some(of_charts.chain(digests_of_copies(&signed)).collect())
+    let charts: Vec<_> = helm_digests(text, limits)
+        .into_iter()
+        .filter_map(|(name, digest)| Some((name, digest.parse().ok()?)))
+        .collect();
+    Some(if charts.is_empty() {
+        SpeaksOf::OneOf(digests_of_copies(&signed))
+    } else {
+        SpeaksOf::Charts(charts)
+    })
 }
 
 /// The digests of the files that have just this text. Clear-signing keeps neither the kind of line end nor the last one.

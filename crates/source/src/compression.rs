@@ -8,9 +8,10 @@ use std::{
 
 use bzip2::bufread::BzDecoder;
 use digestry_digest::{Limit, Limits};
+use digestry_report::{Code, Finding};
 use lzma_rust2::XzReader;
 
-use crate::gzip::Gunzip;
+use crate::{gzip::Gunzip, lenient_header::may_pass_for_header};
 
 /// How a stream is compressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -85,6 +86,16 @@ enum Stream<R: BufRead> {
 impl<R: BufRead> Decoder<R> {
     pub(crate) fn new(mut inner: R, size: Option<u64>, limits: &Limits) -> io::Result<Self> {
         let compression = Compression::of(inner.fill_buf()?);
+        // A second tar can hide in the header of the compression, and `tar xf` then unpacks only that one.
+        if compression != Compression::None && may_pass_for_header(inner.fill_buf()?) {
+            let message = format!(
+                "the file is both a {compression} stream and a plain tar, so tools will unpack different files from it"
+            );
+            return Err(io::Error::other(
+                Finding::new(Code::PathConflict, message)
+                    .with_help("No packing tool writes such a file. Do not unpack it."),
+            ));
+        }
         let stream = Stream::open(Counting { inner, consumed: 0 }, compression, limits)?;
         Ok(Self { stream, size, limits: limits.clone(), produced: 0 })
     }

@@ -8,6 +8,7 @@ use digestry_source::{FileId, lock};
 use digestry_sums::{List, NameMatch, Naming, Outcome, Record, Setting, Settled};
 
 use crate::{
+    containers::has_program_ending,
     gathered::Gathered,
     run::Run,
     target::{Agreement, Cover, Extent, Fact, Need, Node, Target, Unvouched},
@@ -77,8 +78,7 @@ pub(crate) fn settle(gathered: &mut Gathered, run: &Run<'_>) {
 }
 
 fn settle_list(list: List, setting: Setting, speaker: Speaker, target: &mut Target, run: &Run<'_>) {
-    let is_only_entries =
-        !list.has_prose && !list.has_faults() && Naming::of(&target.place.name()) != Naming::Other;
+    let is_only_entries = is_only_entries(&list, &target.place.name());
     let settled = digestry_sums::check(list, setting, &run.delivery, &mut target.report);
 
     if run.trust.is_asked() {
@@ -100,6 +100,14 @@ fn settle_list(list: List, setting: Setting, speaker: Speaker, target: &mut Targ
     for entry in settled {
         take_entry(entry, speaker != Speaker::AnyStatements, target);
     }
+}
+
+/// Whether a list could do nothing if it were run. Whoever edits a delivery chooses the names of its folders.
+fn is_only_entries(list: &List, name: &str) -> bool {
+    let has_list_name = Naming::of(name) != Naming::Other && !has_program_ending(name);
+    let has_shell_syntax =
+        list.names().any(|listed| listed.contains([';', '&', '|', '`', '$', '<', '>', '\n']));
+    has_list_name && !has_shell_syntax && !list.has_prose && !list.has_faults()
 }
 
 fn take_entry(entry: Settled, gives_coverage: bool, target: &mut Target) {

@@ -151,6 +151,109 @@ fn an_archive_that_only_its_content_vouches_for_needs_a_name_of_its_form() {
     gate(PUBLISHER.release(Files::one("install.sh", &archive)), "--strict").passes();
 }
 
+/// The first block of a tar entry, changed, with the checksum that it then has.
+fn changed_header(name: &str, content: &str, change: impl FnOnce(&mut [u8])) -> Vec<u8> {
+    let mut entry = Files::one(name, content).tar();
+    entry.truncate(entry.len() - 1024);
+    change(&mut entry);
+    entry[148..156].fill(b' ');
+    let sum: u32 = entry[..512].iter().map(|&byte| u32::from(byte)).sum();
+    entry[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
+    entry
+}
+
+#[test]
+fn a_compressed_archive_that_is_also_a_plain_tar_fails() {
+    let (signed, hidden) = (release().tar(), Files::one("app", UNSIGNED).tar());
+    let rest_of_block =
+        |start: usize| u16::try_from(512 - start + hidden.len()).unwrap().to_le_bytes();
+    let gzip_start = [&b"\x1f\x8b\x08\x04\0\0\0\0\0\x03"[..], &rest_of_block(12)].concat();
+    let zstd_start = [&b"\x50\x2a\x4d\x18"[..], &rest_of_block(8), &[0, 0]].concat();
+    for (name, start, rest) in [
+        ("x.tar.gz", gzip_start, gzip(&signed).split_off(10)),
+        ("x.tar.zst", zstd_start, digestry_testkit::zstd(&signed)),
+    ] {
+        let first = changed_header("a", "", |header| header[..start.len()].copy_from_slice(&start));
+        let both = Files::one(name, [first, hidden.clone(), rest].concat());
+        gate(both.clone(), "").is("fail").finding("path-conflict");
+        gate(both.with("x.tar.sig", PUBLISHER.raw(&signed)), "").is("fail");
+    }
+}
+
+#[test]
+fn an_entry_that_python_unpacks_as_another_file_is_no_clean_packing() {
+    let signed = release().tar();
+    let with_first = |entry: Vec<u8>| Files::one("release.tar", [entry, signed.clone()].concat());
+    gate(with_first(Vec::new()), "").passes();
+    let folder_list =
+        changed_header("setup.py", UNSIGNED, |header| (header[8], header[156]) = (b'/', b'D'));
+    let label = changed_header("app", "", |header| header[156] = b'V');
+    let prefixed = changed_header("app", "a program", |header| {
+        header[257..265].copy_from_slice(b"ustar  \0");
+        header[345] = b'x';
+    });
+    for entry in [folder_list, label, prefixed] {
+        gate(with_first(entry), "").is("inconclusive").finding("stray-bytes");
+    }
+}
+
+#[test]
+fn the_text_of_helms_provenance_is_tolerated_only_under_helms_names() {
+    let packet = digestry_testkit::base64([&[0x88, 20, 4, 0][..], &[7; 18]].concat());
+    let chart = Files::one("db/Chart.yaml", "name: db\n").tgz();
+    let provenance = |file: &str| {
+        let text = format!(
+            "echo nobody signed this\n...\nfiles:\n  {file}: {}",
+            digestry_testkit::sha256(&chart)
+        );
+        format!(
+            "-----BEGIN PGP SIGNED MESSAGE-----\nHash: SHA256\n\n{text}\n-----BEGIN PGP SIGNATURE-----\n\n{packet}\n-----END PGP SIGNATURE-----\n"
+        )
+    };
+    for (file, signature, verdict) in [
+        ("db.tgz", "db.tgz.prov", "pass"),
+        ("db.tgz", "db.tgz.asc", "inconclusive"),
+        ("app", "app.prov", "inconclusive"),
+    ] {
+        gate(PUBLISHER.release(Files::one(file, &chart)).with(signature, provenance(file)), "")
+            .is(verdict);
+    }
+}
+
+#[test]
+fn an_unsigned_list_that_a_shell_could_run_is_a_gap() {
+    for (folder, list, verdict) in [
+        ("v1", "CHECKSUM.SHA256-v1", "pass"),
+        ("v1", "CHECKSUM.SHA256-install.sh", "inconclusive"),
+        (";id;", "checksums.txt", "inconclusive"),
+    ] {
+        let sums = Files::one("app", "a program").below(folder).sums();
+        gate(release().below(folder).with(list, sums), "").is(verdict);
+    }
+}
+
+#[test]
+fn an_attachment_cannot_take_a_name_that_only_looks_derived() {
+    for (name, verdict) in [
+        ("sha256-HEX.sbom", "pass"),
+        ("v2-sha256-HEX", "fail"),
+        ("registry.example/app@sha256:HEX", "fail"),
+        ("sha256:HEX", "fail"),
+    ] {
+        let mut layout = Layout::default();
+        let image = layout.image("app", "amd64", &[(GZIP, layer("app"))]);
+        let signature = PUBLISHER.cosign(&mut layout, &image, "registry.example/app");
+        let chart = layout.referrer(
+            "chart",
+            &image,
+            "application/vnd.cncf.helm.chart.content.v1.tar+gzip",
+            UNSIGNED,
+        );
+        let name = name.replace("HEX", image.digest.trim_start_matches("sha256:"));
+        gate(layout.finish(&[image.named("1.0"), signature, chart.named(&name)]), "").is(verdict);
+    }
+}
+
 #[test]
 fn a_case_signature_with_further_members_is_a_gap() {
     // In this form, what follows the signature is not signed.

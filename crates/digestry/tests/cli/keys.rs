@@ -58,7 +58,7 @@ fn a_signature_named_for_its_key_is_found_and_must_be_for_the_list() {
 fn the_signature_of_a_tar_vouches_for_it_compressed_and_for_nothing_behind_it() {
     let tar = Files::one("README", "the source").tar();
     let signed = |name: &str, content: &[u8]| {
-        Files::one(name, content).with("linux.tar.sign", base64(PUBLISHER.raw(&tar)))
+        Files::one(name, content).with("linux.tar.sig", PUBLISHER.raw(&tar))
     };
     let key = &PUBLISHER.public_key;
     gate(signed("linux.tar.gz", &gzip(&tar)), key).passes();
@@ -67,7 +67,7 @@ fn the_signature_of_a_tar_vouches_for_it_compressed_and_for_nothing_behind_it() 
     gate(signed("linux.tar.gz", &[gzip(&tar), gzip(UNSIGNED)].concat()), key).is("fail");
     // Under another name, a shell would run the header of the compression.
     let sandbox = Sandbox::new(&signed("linux.sh", &gzip(&tar)).with("key", key));
-    sandbox.check("linux.sh --signature linux.tar.sign --key key").is("fail");
+    sandbox.check("linux.sh --signature linux.tar.sig --key key").is("fail");
 }
 
 #[test]

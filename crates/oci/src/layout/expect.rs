@@ -72,16 +72,16 @@ pub(super) fn check(
                 ),
             );
         }
-        let tag_of = |name: &String| match graph.roots() {
+        let tag_of = |name: &String, own: &Digest| match graph.roots() {
             [] => Some(name.clone()),
             roots => {
                 let named_so = roots.iter().filter(|root| root.name() == Some(name));
-                most_personal(named_so.flat_map(|root| root.names())).map(str::to_owned)
+                most_personal(named_so.flat_map(|root| root.names()), own).map(str::to_owned)
             }
         };
         let mut others: Vec<_> = roots
             .into_iter()
-            .map(|(name, root)| Other { tag: tag_of(&name), name, root, graph })
+            .map(|(name, root)| Other { tag: tag_of(&name, root), name, root, graph })
             .collect();
         if !graph.roots().is_empty() {
             // `docker load` takes what manifest.json lists, and the config of an attachment is anyone's to write.

@@ -102,7 +102,7 @@ fn listing(
     let graph = Arc::new(graph);
     let listed = graph.roots().iter().map(|root| Listed {
         name: root.name().map_or_else(|| root.digest().to_string(), Into::into),
-        tag: most_personal(root.names()).map(Into::into),
+        tag: most_personal(root.names(), root.digest()).map(Into::into),
         digest: root.digest().clone(),
         graph: graph.clone(),
         store: blobs.clone(),

@@ -93,7 +93,7 @@ fn tops(repository: &Repository) -> Vec<(String, Option<String>, Digest)> {
     let mut seen = HashSet::new();
     for (name, digest) in repository.tags().filter(|(_, digest)| seen.insert(*digest)) {
         let all_names = names.get(digest).into_iter().flatten().map(String::as_str);
-        tops.push((name, most_personal(all_names).map(str::to_owned), digest.clone()));
+        tops.push((name, most_personal(all_names, digest).map(str::to_owned), digest.clone()));
     }
     let untagged =
         repository.contents.manifests.keys().filter(|digest| {

@@ -22,6 +22,8 @@ pub(super) struct Record {
     pub(super) link: Vec<u8>,
     pub(super) size: u64,
     flag: u8,
+    /// Whether Python unpacks another file from the entry than GNU tar does.
+    pub(super) is_read_two_ways: bool,
 }
 
 /// The headers that stand before an entry and change it.
@@ -101,7 +103,13 @@ pub(super) fn next(stream: &mut impl Read, limits: &Limits) -> io::Result<Option
             if pax_records(&global)?.iter().any(changes_entries) {
                 return Err(stop(Code::PathConflict, TWO_MEANINGS, &header.path_bytes()));
             }
-            return Ok(Some(Record { name: Vec::new(), link: Vec::new(), size: 0, flag }));
+            return Ok(Some(Record {
+                name: Vec::new(),
+                link: Vec::new(),
+                size: 0,
+                flag,
+                is_read_two_ways: false,
+            }));
         }
     }
 }
@@ -148,7 +156,16 @@ impl Extensions {
                     .with_help("Pack the archive without --sparse."),
             ));
         }
-        Ok(Record { name, link, size, flag })
+        // Python writes GNU's labels and folder lists as files, and puts ustar's prefix before the name in any kind of header.
+        let has_foreign_prefix =
+            header.as_ustar().is_none() && header.as_bytes().get(345) != Some(&0);
+        Ok(Record {
+            name,
+            link,
+            size,
+            flag,
+            is_read_two_ways: matches!(flag, b'D' | b'V') || has_foreign_prefix,
+        })
     }
 }
 
@@ -215,8 +232,8 @@ impl Record {
                 ));
             }
         };
-        // Some readers skip that much data, and others take it for more entries. All skip the list of
-        // names that an incremental dump keeps in a folder's entry.
+        // Some readers skip that much data, and others take it for more entries. The list of names that
+        // an incremental dump keeps in a folder's entry is no damage, though it is no clean packing either.
         if self.size > 0
             && !matches!(kind, EntryKind::File(_))
             && !(self.flag == b'D' && name.ends_with('/'))

@@ -142,7 +142,8 @@ impl<'a, 'pool> Reader<'a, 'pool> {
             let nested_before = self.nested_bytes;
             let read = self.read_record(&record, body)?;
             header::skip(body, record.size - read)?;
-            self.pass.has_stray_bytes |= !header::is_padding_clean(body, record.size)?;
+            self.pass.has_stray_bytes |=
+                !header::is_padding_clean(body, record.size)? || record.is_read_two_ways;
             body.check_expansion(self.nested_bytes)?;
             if self.request.depth > 0 {
                 let expanded = record.size.saturating_add(self.nested_bytes - nested_before);

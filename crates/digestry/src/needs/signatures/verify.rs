@@ -89,13 +89,6 @@ fn read(signature: &Place, run: &Run<'_>) -> Result<Arc<Vec<u8>>, Finding> {
     run.delivery.read(signature.file)
 }
 
-fn has_exact_name(signature: &Place, delivery: &Delivery) -> bool {
-    signature
-        .name()
-        .strip_suffix(".sig")
-        .is_some_and(|signed| file_beside(signature, signed, delivery).is_some())
-}
-
 /// The files that a name such as `SHA256SUMS.KEYID.sig` may speak of.
 fn named_subjects(signature: &Place, delivery: &Delivery) -> Vec<FileId> {
     let name = signature.name();
@@ -111,6 +104,23 @@ fn has_digest(file: FileId, digest: &Digest, delivery: &Delivery) -> bool {
     scan.is_ok_and(|scan| Expected::from(digest.clone()).check(scan.raw()).is_ok())
 }
 
+/// A form that records digests has room for any text, so it must record that of its file.
+fn is_about(speaks_of: &SpeaksOf, signature: &Place, file: FileId, delivery: &Delivery) -> bool {
+    match speaks_of {
+        SpeaksOf::WhatItIsNamedFor | SpeaksOf::WhatItIsExactlyNamedFor => true,
+        SpeaksOf::OneOf(digests) => digests.iter().any(|digest| has_digest(file, digest, delivery)),
+        SpeaksOf::Charts(charts) => {
+            let name = delivery.name(file);
+            let has_helms_names =
+                name.ends_with(".tgz") && signature.name() == format!("{name}.prov");
+            has_helms_names
+                && charts
+                    .iter()
+                    .any(|(chart, digest)| *chart == name && has_digest(file, digest, delivery))
+        }
+    }
+}
+
 impl Verified {
     /// Takes a file as a side file if all of it is a signature, and says whether it is.
     fn add_if_whole(
@@ -122,10 +132,12 @@ impl Verified {
     ) -> bool {
         let is_given = run.options.signature.as_ref() == Some(&place.shown);
         let Some(speaks_of) = run.trust.verifier().whole_signature(bytes) else { return false };
-        if speaks_of == SpeaksOf::WhatItIsExactlyNamedFor
-            && !is_given
-            && !has_exact_name(place, &run.delivery)
-        {
+        let has_exact_name = || {
+            place.name().strip_suffix(".sig").is_some_and(|stem| {
+                signed.is_some() || file_beside(place, stem, &run.delivery).is_some()
+            })
+        };
+        if speaks_of == SpeaksOf::WhatItIsExactlyNamedFor && !is_given && !has_exact_name() {
             return false;
         }
         self.side_files.push(place.clone());
@@ -134,12 +146,7 @@ impl Verified {
         }
         let mut subjects = if is_given { Vec::new() } else { named_subjects(place, &run.delivery) };
         subjects.extend(signed.map(|signed| signed.file).filter(|file| !subjects.contains(file)));
-        // A form that records digests has room for any text, so it must record that of its file.
-        if let SpeaksOf::OneOf(digests) = speaks_of {
-            subjects.retain(|&subject| {
-                digests.iter().any(|digest| has_digest(subject, digest, &run.delivery))
-            });
-        }
+        subjects.retain(|&subject| is_about(&speaks_of, place, subject, &run.delivery));
         for subject in subjects {
             self.tolerate(place, subject);
         }
