@@ -45,7 +45,7 @@ pub use {
     documents::{files_of_claim, is_stripped_case, names_images},
     listing::{check_version_file, hold_mapping, is_index},
     pin::pin_with_sources,
-    signature::is_only_a_signature,
+    signature::{certificates, is_only_a_signature},
 };
 
 // The crates whose types this one takes and gives, so that it is the only dependency needed.

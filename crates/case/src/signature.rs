@@ -71,6 +71,23 @@ pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) -
     refusal
 }
 
+/// The certificates that signature.yaml carries, in PEM. Nothing vouches for them.
+pub fn certificates(tree: &Tree) -> Vec<Vec<u8>> {
+    let document = documents::read(tree, SIGNATURE, &mut YamlReader::new(tree.context().limits()));
+    document.iter().flat_map(|document| certificates_in(document.value())).collect()
+}
+
+fn certificates_in(signature: &Value) -> impl Iterator<Item = Vec<u8>> {
+    /// Real files have one, and each costs an RSA operation for each form.
+    const MOST_CERTIFICATES: usize = 8;
+    let entries = items(signature, "/x509Certificates").iter().take(MOST_CERTIFICATES);
+    entries.filter_map(|entry| decode(entry.get("certificate")?))
+}
+
+fn decode(value: &Value) -> Option<Vec<u8>> {
+    STANDARD.decode(value.as_str()?.split_whitespace().collect::<String>()).ok()
+}
+
 /// Whether signature.yaml has only the members of a signature.
 pub fn is_only_a_signature(tree: &Tree) -> bool {
     const KNOWN: [&str; 4] = ["data", "headers", "signature", "x509Certificates"];
@@ -101,18 +118,11 @@ fn verify(
     pinned: &[Key],
     yaml: &mut YamlReader<'_>,
 ) -> Result<Valid, &'static str> {
-    /// Real files have one, and each costs an RSA operation for each form.
-    const MOST_CERTIFICATES: usize = 8;
-    let decode = |value: &Value| {
-        STANDARD.decode(value.as_str()?.split_whitespace().collect::<String>()).ok()
-    };
     let mut rest = document.value().clone();
     let signature = rest.as_object_mut().and_then(|members| members.remove("signature"));
     let signature = decode(&signature.ok_or("the file has no `signature` field")?)
         .ok_or("`signature` is not base64")?;
-    let embedded = items(&rest, "/x509Certificates").iter().take(MOST_CERTIFICATES);
-    let embedded =
-        embedded.filter_map(|entry| Key::from_pem(&decode(entry.get("certificate")?)?).ok());
+    let embedded = certificates_in(&rest).filter_map(|pem| Key::from_pem(&pem).ok());
     let keys: Vec<_> = embedded.chain(pinned.iter().cloned()).collect();
     if keys.is_empty() {
         return Err("the file has no certificate that can be read");

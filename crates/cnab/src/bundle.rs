@@ -3,7 +3,7 @@
 use digestry_canonical::{Document, Form};
 use digestry_digest::{Algorithm, Limits};
 use digestry_oci::Request;
-use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, TargetReport};
+use digestry_report::{Code, DigestKind, Finding, TargetReport};
 use serde_json::Value;
 
 use crate::{
@@ -75,7 +75,7 @@ pub(crate) fn check<'a>(
             false => images::check(bundle, image, is_draft, report),
         })
         .collect();
-    list_dependencies(bundle.value(), report);
+    crate::dependencies::settle(bundle.value(), request, report);
     describe(bundle.value(), &pinned, report);
     pinned
 }
@@ -146,26 +146,5 @@ fn check_form(bundle: &Document, bytes: &[u8], report: &mut TargetReport) {
             )
         };
         report.extend(bundle.why_forms_differ().map(finding));
-    }
-}
-
-fn list_dependencies(bundle: &Value, report: &mut TargetReport) {
-    for extension in ["io.cnab.dependencies", "org.getporter.dependencies@v2"] {
-        let declared = bundle.get("custom").and_then(|custom| custom.get(extension));
-        let mut waiting = Vec::from_iter(declared);
-        // The extension has had several shapes. In each, a dependency is an object with `bundle`.
-        while let Some(value) = waiting.pop() {
-            match (value.get("bundle").and_then(Value::as_str), value) {
-                (Some(name), _) => {
-                    _ = report.leave_unchecked(
-                        Claim::new(ClaimKind::Dependency, name),
-                        "other bundles: check each by itself",
-                    )
-                }
-                (None, Value::Object(members)) => waiting.extend(members.values().rev()),
-                (None, Value::Array(items)) => waiting.extend(items.iter().rev()),
-                _ => {}
-            }
-        }
     }
 }

@@ -16,6 +16,7 @@
 
 mod bundle;
 mod definitions;
+mod dependencies;
 mod images;
 mod pin;
 mod pushed;

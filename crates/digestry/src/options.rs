@@ -69,6 +69,8 @@ pub struct Options {
     /// Whether to record the digest of every file, also of those that no claim covers.
     #[serde(skip)]
     pub(crate) is_for_diff: bool,
+    /// Whether the run is to print the images that its targets name, and need not read them.
+    pub(crate) only_lists_images: bool,
     /// Whether somebody watches the count of progress.
     #[serde(skip)]
     #[cfg_attr(not(feature = "registry"), allow(dead_code))]

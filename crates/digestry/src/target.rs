@@ -170,12 +170,17 @@ impl Target {
         }
     }
 
-    pub(crate) fn is_vouched(&self, proof: &Proof) -> bool {
-        let nodes = if self.anchors.is_empty() {
+    /// The target is vouched for if each of these is.
+    pub(crate) fn deciding_nodes(&self) -> Vec<Node> {
+        if self.anchors.is_empty() {
             self.own_nodes()
         } else {
             self.anchors.iter().map(|anchor| anchor.node.clone()).collect()
-        };
+        }
+    }
+
+    pub(crate) fn is_vouched(&self, proof: &Proof) -> bool {
+        let nodes = self.deciding_nodes();
         !nodes.is_empty() && nodes.iter().all(|node| proof.standing(node).is_vouched())
     }
 

@@ -12,4 +12,4 @@ pub mod toml_text;
 pub use maps::{copies, rule::prefix};
 #[cfg(fuzzing)]
 pub use routes::fuzz_map;
-pub use routes::{Role, Route, Routes};
+pub use routes::{Detour, Role, Route, Routes};

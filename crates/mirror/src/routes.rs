@@ -47,9 +47,21 @@ pub struct Route {
     pub place: Reference,
     /// The maps that were applied, each with the line that copies the image on that hop.
     hops: Vec<(usize, String)>,
-    /// Whether a cluster would pass over a rule on the way, as it is for the other kind of name.
-    pub is_ignored_by_clusters: bool,
+    /// Why a node would not take this route.
+    pub detour: Option<Detour>,
+    /// Whether one of a node's rules has been applied on the way.
+    has_used_rule: bool,
     pub falls_back: bool,
+}
+
+/// A node takes the one rule with the longest source, of whatever kind, and applies it once.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Detour {
+    /// The rule is for tags and the name has a digest, or the other way round.
+    OtherKindOfName,
+    HiddenByLongerSource,
+    RepeatedTable,
+    SecondRule,
 }
 
 impl Route {
@@ -111,7 +123,7 @@ impl Routes {
         let rule = Rule {
             source: prefix(from)?,
             mirrors: vec![(prefix(to)?, Serves::All)],
-            falls_back: false,
+            ..Rule::default()
         };
         self.0.push(Given::new(
             format!("--mirror {from}={to}"),
@@ -126,7 +138,8 @@ impl Routes {
         let start = Route {
             place: name.clone(),
             hops: Vec::new(),
-            is_ignored_by_clusters: false,
+            detour: None,
+            has_used_rule: false,
             falls_back: true,
         };
         let (mut waiting, mut ends) = (vec![start], Vec::<Route>::new());
@@ -196,48 +209,28 @@ impl Routes {
 
     /// Only the longest prefix applies, and the rules of all maps for that prefix are merged in order.
     fn by_rules(&self, route: &Route, digest: Option<&Digest>) -> Vec<Route> {
+        if route.ends_on_disk() {
+            return Vec::new();
+        }
         let repository = route.place.repository();
-        let rules = self
-            .open_to(route)
-            .flat_map(|(index, given)| given.map.rules.iter().map(move |rule| (index, rule)));
-        let fitting: Vec<_> = rules
-            .filter(|_| !route.ends_on_disk())
-            .filter_map(|(index, rule)| Some((index, rule, rest_after(&rule.source, &repository)?)))
-            .collect();
+        let mut fitting = Vec::new();
+        for (map, given) in self.open_to(route) {
+            for rule in given.map.rules.iter().filter(|rule| rule.is_for(&route.place, digest)) {
+                let is_of_node = given.role == Role::MirrorMap;
+                fitting.extend(rest_after(&rule.source, &repository).map(|rest| Fitting {
+                    map,
+                    rule,
+                    rest,
+                    is_of_node,
+                }));
+            }
+        }
         let wanted = if digest.is_some() { Serves::Digests } else { Serves::Tags };
-        let routes = |applies: &dyn Fn(Serves) -> bool| {
-            let fitting = || {
-                fitting.iter().filter(|(_, rule, _)| {
-                    rule.mirrors.is_empty()
-                        || rule.mirrors.iter().any(|(_, serves)| applies(*serves))
-                })
-            };
-            let longest = fitting()
-                .map(|(_, rule, _)| (!rule.source.starts_with('*'), rule.source.len()))
-                .max();
-            let chosen = fitting().filter(|(_, rule, _)| {
-                Some((!rule.source.starts_with('*'), rule.source.len())) == longest
-            });
-            let mirrors = chosen.flat_map(|(index, rule, rest)| {
-                rule.mirrors
-                    .iter()
-                    .filter(|(_, serves)| applies(*serves))
-                    .map(move |(mirror, serves)| (*index, rule, *rest, mirror, *serves))
-            });
-            Vec::from_iter(mirrors.filter_map(|(index, rule, rest, mirror, serves)| {
-                let place = moved(&route.place, mirror, rest)?;
-                let is_ignored_by_clusters =
-                    route.is_ignored_by_clusters || serves != Serves::All && serves != wanted;
-                Some(Route {
-                    is_ignored_by_clusters,
-                    falls_back: route.falls_back && rule.falls_back,
-                    ..route.on(index, place.clone(), copy_line(&route.place, &place, digest))
-                })
-            }))
-        };
-        Some(routes(&|serves| serves == Serves::All || serves == wanted))
-            .filter(|routes| !routes.is_empty())
-            .unwrap_or_else(|| routes(&|_| true))
+        let for_this_name = follow(route, digest, &fitting, &[Serves::All, wanted]);
+        if for_this_name.is_empty() {
+            return follow(route, digest, &fitting, &[Serves::All, Serves::Digests, Serves::Tags]);
+        }
+        for_this_name
     }
 
     /// The line that copies an image to the place that a store or a registry calls `name`.
@@ -289,6 +282,58 @@ impl Routes {
             })
             .collect()
     }
+}
+
+/// A rule whose source fits a repository.
+struct Fitting<'a> {
+    map: usize,
+    rule: &'a Rule,
+    /// What is left of the repository after the source.
+    rest: &'a str,
+    /// Whether the rule is from a node's configuration, and not from `--mirror`.
+    is_of_node: bool,
+}
+
+/// The routes through those of the longest rules that have a mirror for these kinds of names.
+fn follow(
+    route: &Route,
+    digest: Option<&Digest>,
+    fitting: &[Fitting<'_>],
+    kinds: &[Serves],
+) -> Vec<Route> {
+    let is_usable = |fit: &&Fitting<'_>| {
+        let mirrors = &fit.rule.mirrors;
+        fit.rule.only.is_none()
+            && (mirrors.is_empty() || mirrors.iter().any(|(_, serves)| kinds.contains(serves)))
+    };
+    let longest = fitting.iter().filter(is_usable).map(|fit| fit.rule.rank()).max();
+    let longest_for_node =
+        fitting.iter().filter(|fit| fit.is_of_node).map(|fit| fit.rule.rank()).max();
+    let other_kind = if digest.is_some() { Serves::Tags } else { Serves::Digests };
+
+    let mut routes = Vec::new();
+    for fit in fitting.iter().filter(is_usable).filter(|fit| Some(fit.rule.rank()) == longest) {
+        for (mirror, serves) in fit.rule.mirrors.iter().filter(|(_, serves)| kinds.contains(serves))
+        {
+            let Some(place) = moved(&route.place, mirror, fit.rest) else { continue };
+            let detour = match *serves {
+                _ if !fit.is_of_node => None,
+                serves if serves == other_kind => Some(Detour::OtherKindOfName),
+                _ if longest < longest_for_node => Some(Detour::HiddenByLongerSource),
+                _ if fit.rule.is_repeated => Some(Detour::RepeatedTable),
+                _ if route.has_used_rule => Some(Detour::SecondRule),
+                _ => None,
+            };
+            let line = copy_line(&route.place, &place, digest);
+            routes.push(Route {
+                detour: route.detour.or(detour),
+                has_used_rule: route.has_used_rule || fit.is_of_node,
+                falls_back: route.falls_back && fit.rule.falls_back,
+                ..route.on(fit.map, place, line)
+            });
+        }
+    }
+    routes
 }
 
 /// What is left of a repository after a prefix that ends on a path boundary. A wildcard stands for the whole host.
@@ -384,6 +429,51 @@ mod tests {
             ),
             ["a.example/db"]
         );
+    }
+
+    #[test]
+    fn a_route_that_a_node_would_not_take_says_why() {
+        let table = |prefix: &str, mirror: &str| {
+            format!("[[registry]]\nprefix = '{prefix}'\nmirror = [{{location = '{mirror}'}}]\n")
+        };
+        let set = |kind: &str, source: &str, mirrors: &str| {
+            format!(
+                "kind: Image{kind}MirrorSet\nspec:\n  image{kind}Mirrors: [{{source: {source}, mirrors: [{mirrors}]}}]\n"
+            )
+        };
+        let wide = || set("Digest", "a.test/cp", "m.test");
+        let digest = Algorithm::Sha256.digest(b"");
+        for (maps, expected) in [
+            (vec![wide(), set("Digest", "a.test/cp/db", "")], vec![None]),
+            (vec![wide(), table("a.test/cp/db:2", "n.test/db:2")], vec![None]),
+            (
+                vec![wide(), table(&format!("a.test/cp/db@{digest}"), "n.test")],
+                vec![Some(Detour::HiddenByLongerSource)],
+            ),
+            (
+                vec![wide(), set("Tag", "a.test/cp/db", "n.test")],
+                vec![Some(Detour::HiddenByLongerSource)],
+            ),
+            (vec![set("Tag", "a.test", "m.test")], vec![Some(Detour::OtherKindOfName)]),
+            (
+                vec![table("a.test", "m.test") + &table("a.test", "n.test")],
+                vec![None, Some(Detour::RepeatedTable)],
+            ),
+            (vec![wide(), set("Digest", "m.test", "n.test")], vec![Some(Detour::SecondRule)]),
+        ] {
+            let mut routes = Routes::default();
+            for map in &maps {
+                routes
+                    .add_map("", Role::MirrorMap, "", map.as_bytes(), &Limits::default())
+                    .unwrap();
+            }
+            let found = routes.route(&"a.test/cp/db:1".parse().unwrap(), Some(&digest));
+            assert_eq!(
+                Vec::from_iter(found.iter().map(|route| route.detour)),
+                expected,
+                "{maps:?}"
+            );
+        }
     }
 
     #[test]

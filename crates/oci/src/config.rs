@@ -33,6 +33,12 @@ impl Config {
         Ok(Self { diff_ids, platform, is_empty })
     }
 
+    /// Whether the layers are Wasm modules, which are no tars and so have no diff IDs.
+    pub(crate) fn is_of_modules(&self) -> bool {
+        self.diff_ids.as_ref().is_some_and(Vec::is_empty)
+            && self.platform.as_ref().is_some_and(Platform::is_wasm)
+    }
+
     /// The diff IDs, if there is one for each layer. With any other count, no position can be trusted.
     pub(crate) fn diff_ids_for(
         &self,

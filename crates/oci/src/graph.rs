@@ -112,6 +112,14 @@ impl Graph {
         self.nodes.get(manifest)?.config.as_ref()
     }
 
+    /// Whether a manifest was read, and is that of files and not of a container.
+    #[doc(hidden)]
+    pub fn is_artifact(&self, manifest: &Digest) -> bool {
+        self.nodes
+            .get(manifest)
+            .is_some_and(|visited| visited.config.is_some() && visited.payload == Payload::Artifact)
+    }
+
     /// The manifest whose config has this digest, which makes the digest an image ID.
     pub fn manifest_with_config(&self, config: &Digest) -> Option<&Digest> {
         let has_it =

@@ -56,7 +56,7 @@ pub use {
     envelope::{COSIGN_CERTIFICATE, COSIGN_LOG_ENTRY, COSIGN_SIGNATURE, Envelope},
     image::image_id,
     inspect::inspect_layout,
-    layout::{is_damaged_layout, list_layout, unreferenced::LinkNames},
+    layout::{is_damaged_layout, is_emptied_layout, list_layout, unreferenced::LinkNames},
     media_type::EnvelopeForm,
     parts::{Part, Purpose},
     scope::BY_PLATFORM,

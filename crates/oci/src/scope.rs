@@ -78,6 +78,10 @@ impl Platform {
         Self { os: part(os), architecture, variant: variant.filter(|v| !v.is_empty()).map(part) }
     }
 
+    pub(crate) fn is_wasm(&self) -> bool {
+        self.architecture == "wasm"
+    }
+
     /// Attestations are listed under `unknown/unknown`.
     pub(crate) fn is_unknown(&self) -> bool {
         self.os == "unknown"

@@ -91,6 +91,8 @@ pub enum Tolerance {
     UnusedBlob,
     /// The `.DS_Store` of macOS.
     FinderSettings,
+    /// The `part000` that describes the parts of a Zarf package.
+    PartsHeader,
 }
 
 impl Tolerance {
@@ -105,6 +107,7 @@ impl Tolerance {
             Self::Attachment => "attachment",
             Self::UnusedBlob => "unused-blob",
             Self::FinderSettings => "finder-settings",
+            Self::PartsHeader => "parts-header",
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{
     Arc, Mutex, MutexGuard, OnceLock, PoisonError,
-    atomic::{AtomicU32, Ordering::Relaxed},
+    atomic::{AtomicBool, AtomicU32, Ordering::Relaxed},
 };
 
 use digestry_report::{Code, Finding};
@@ -28,6 +28,8 @@ pub(crate) struct Access {
     saved: OnceLock<Saved>,
     /// Held while logging in.
     authorization: Mutex<Option<Arc<str>>>,
+    /// Whether the registry has served anything of this repository.
+    is_visible: AtomicBool,
     failures: AtomicU32,
     given_up: OnceLock<Finding>,
 }
@@ -45,6 +47,12 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn challenge_of(response: &Response) -> Option<Challenge> {
+    let values = response.inner.headers().get_all("www-authenticate").iter();
+    let offers: Vec<_> = values.filter_map(|value| value.to_str().ok()).collect();
+    Challenge::parse(&offers.join(", ")).filter(|_| response.status() == 401)
+}
+
 impl Access {
     pub(crate) fn new(host: Arc<Host>, path: &str) -> Self {
         Self {
@@ -53,6 +61,7 @@ impl Access {
             scope: format!("repository:{path}:pull"),
             saved: OnceLock::new(),
             authorization: Mutex::new(None),
+            is_visible: false.into(),
             failures: 0.into(),
             given_up: OnceLock::new(),
         }
@@ -76,21 +85,23 @@ impl Access {
         let mut used = lock(&self.authorization).clone();
         loop {
             let response = self.send_with(used.as_deref(), &path, request)?;
-            if !matches!(response.status(), 401 | 403) {
-                return Ok(response);
-            }
-            let offers: Vec<_> = response
-                .inner
-                .headers()
-                .get_all("www-authenticate")
-                .iter()
-                .filter_map(|value| value.to_str().ok())
-                .collect();
-            let (challenge, answer) = (
-                Challenge::parse(&offers.join(", ")).filter(|_| response.status() == 401),
-                describe(response).to_string(),
-            );
-            let challenge = challenge.ok_or_else(|| self.refused(&answer))?;
+            let (challenge, answer) = match response.status() {
+                401 | 403 => {
+                    let (challenge, answer) =
+                        (challenge_of(&response), describe(response).to_string());
+                    (challenge.ok_or_else(|| self.refused(&answer))?, answer)
+                }
+                404 if used.is_none() && !self.is_visible.load(Relaxed) => {
+                    match self.challenge_behind_absence() {
+                        Some(challenge) => (challenge, describe(response).to_string()),
+                        None => return Ok(response),
+                    }
+                }
+                status => {
+                    self.is_visible.fetch_or(status == 200, Relaxed);
+                    return Ok(response);
+                }
+            };
             let mut current = lock(&self.authorization);
             if current.as_ref().map(Arc::as_ptr) == used.as_ref().map(Arc::as_ptr) {
                 let (response, authorization) =
@@ -103,6 +114,13 @@ impl Access {
             // Another thread has logged in meanwhile.
             used = current.clone();
         }
+    }
+
+    /// Some registries tell a stranger that a private name does not exist, and ask for a login only at `/v2/`.
+    fn challenge_behind_absence(&self) -> Option<Challenge> {
+        let ask = || challenge_of(&self.host.send("", &HttpRequest::default()).ok()?);
+        let challenge = self.host.challenge.get_or_init(ask).clone()?;
+        if self.saved().logins.is_empty() { None } else { Some(challenge) }
     }
 
     fn send_with(

@@ -15,7 +15,9 @@ use digestry_source::{Context, Memo};
 use url::Url;
 
 use crate::{
-    Settings, helper,
+    Settings,
+    challenge::Challenge,
+    helper,
     proxy::is_loopback,
     retry,
     throttle::Throttle,
@@ -43,6 +45,8 @@ pub(crate) struct Host {
     is_registry: OnceLock<Result<(), Finding>>,
     /// Whether each login that was tried has worked. Held while a new one is tried, so that a wrong password is sent once.
     pub(crate) logins: Mutex<HashMap<String, bool>>,
+    /// The login that `/v2/` itself asks for, once it has been asked.
+    pub(crate) challenge: OnceLock<Option<Challenge>>,
     pub(crate) throttle: Throttle,
     pub(crate) has_signature_extension: AtomicBool,
 }
@@ -57,6 +61,7 @@ impl Host {
             given_up: OnceLock::new(),
             is_registry: OnceLock::new(),
             logins: Mutex::default(),
+            challenge: OnceLock::new(),
             throttle: Throttle::default(),
             has_signature_extension: false.into(),
         }

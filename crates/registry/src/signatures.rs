@@ -12,8 +12,11 @@ use crate::{
     transport::HttpRequest,
 };
 
+/// What registries such as Artifactory answer if they have no API for referrers.
+const NO_REFERRERS_API: [u16; 3] = [400, 405, 406];
+
 pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<Envelope>, Finding> {
-    let (access, limits) = (&repository.access, repository.context().limits());
+    let limits = repository.context().limits();
     let tag = format!(
         "{}-{}",
         image.algorithm_name(),
@@ -21,19 +24,15 @@ pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<E
     );
     let by_tag =
         |tag: &str| if_present(repository.by_tag(tag).map(|served| served.content().clone()));
-    let mut referrers = Vec::new();
-    listing::pages(
-        access,
-        &format!("referrers/{image}"),
-        "application/vnd.oci.image.index.v1+json",
-        |page| {
-            referrers.extend(index_entries(page, limits));
-            Ok(limits.check(Limit::Signatures, referrers.len() as u64)?)
-        },
-    )?;
+
+    let mut refusals = Refusals::default();
+    let mut referrers = refusals.set_aside(referrers(repository, image))?;
     // A registry that gained the API later still has its earlier referrers under the tag.
     if referrers.is_empty() {
-        referrers = by_tag(&tag)?.map(|index| index_entries(&index, limits)).unwrap_or_default();
+        referrers = refusals
+            .set_aside(by_tag(&tag))?
+            .map(|index| index_entries(&index, limits))
+            .unwrap_or_default();
         limits.check(Limit::Signatures, referrers.len() as u64)?;
     }
     // The type in a referrer's descriptor is often wrong, so each manifest is read.
@@ -43,19 +42,46 @@ pub(crate) fn envelopes(repository: &Repository, image: &Digest) -> Result<Vec<E
         .chain(["sig", "att"].map(|ending| by_tag(&format!("{tag}.{ending}"))));
     let mut envelopes = Vec::new();
     for manifest in manifests {
-        envelopes.extend(
-            manifest?
-                .map(|manifest| envelopes_in(&manifest, repository, limits))
-                .transpose()?
-                .into_iter()
-                .flatten(),
-        );
+        if let Some(manifest) = refusals.set_aside(manifest)? {
+            envelopes.extend(envelopes_in(&manifest, repository, limits)?);
+        }
         limits.check(Limit::Signatures, envelopes.len() as u64)?;
     }
-    if access.host.offers_signatures() {
+    if repository.access.host.offers_signatures() {
         envelopes.extend(from_extension(repository, image)?);
     }
-    Ok(envelopes)
+    match refusals.first {
+        Some(refusal) if envelopes.is_empty() => Err(refusal),
+        _ => Ok(envelopes),
+    }
+}
+
+fn referrers(repository: &Repository, image: &Digest) -> Result<Vec<Digest>, Finding> {
+    let (mut referrers, limits) = (Vec::new(), repository.context().limits());
+    let (first, accept) = (format!("referrers/{image}"), "application/vnd.oci.image.index.v1+json");
+    listing::pages(&repository.access, &first, accept, &NO_REFERRERS_API, |page| {
+        referrers.extend(index_entries(page, limits));
+        Ok(limits.check(Limit::Signatures, referrers.len() as u64)?)
+    })?;
+    Ok(referrers)
+}
+
+/// Artifactory answers 403 for an absent tag. A refusal in one place takes nothing from a signature in another.
+#[derive(Default)]
+struct Refusals {
+    first: Option<Finding>,
+}
+
+impl Refusals {
+    fn set_aside<T: Default>(&mut self, read: Result<T, Finding>) -> Result<T, Finding> {
+        match read {
+            Err(refusal) if refusal.code() == Code::LoginRefused => {
+                self.first.get_or_insert(refusal);
+                Ok(T::default())
+            }
+            other => other,
+        }
+    }
 }
 
 /// What is absent or damaged signs nothing. Any other failure leaves open whether the image is signed.

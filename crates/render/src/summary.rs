@@ -131,6 +131,9 @@ fn halves(target: &TargetReport) -> (String, String) {
         Kind::Sums => Some("checksums"),
         Kind::Collection if target.name().is_none() => Some("folder"),
         Kind::Store => Some("store of images"),
+        Kind::Helm => Some("Helm index"),
+        Kind::Images => Some("list of images"),
+        Kind::Zarf => Some("Zarf"),
         Kind::Collection | Kind::Unknown => None,
         other => Some(other.name()),
     };

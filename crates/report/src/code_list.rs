@@ -475,8 +475,8 @@ codes! {
         "Name the earlier sets with --with, or make a full set.";
     Warning MirrorRuleIgnored "mirror-rule-ignored"
         "An image was read through a mirror rule that a cluster would not use for it."
-        "Some rules apply only to names with a digest, and others only to tags. The cluster would go to the source."
-        "Add a rule of the other kind, such as an ImageTagMirrorSet for an image that is pulled by its tag.";
+        "A node applies one rule once: the one with the longest source, and only if that is for this kind of name, a digest or a tag."
+        "Give the longest source that fits the image a rule of the right kind, which leads straight to the mirror.";
     Note PushChanges "push-changes"
         "A push through cnab-go would store other bytes than those of this bundle.json."
         "The registry's copy would have another digest, so a signature over this file would not match it."
@@ -522,7 +522,7 @@ codes! {
         "The path may be the wrong one, or a copy may have changed the digests of the images in it."
         "Check the path. Copy images with all their platforms and without converting them, as `skopeo copy --all --preserve-digests` does.";
     Note ToolFiles "tool-files"
-        "A store holds files that its tool keeps for itself, such as oc-mirror's `working-dir`."
+        "A store or workspace holds files that its tool keeps for itself, such as oc-mirror's `working-dir`."
         "No digest covers these files, and operators apply some of them to a cluster."
         "With --key, have the publisher put the store's archives in a signed list, or leave the files out with --exclude.";
     Obstacle StrayBytes "stray-bytes"
@@ -561,4 +561,12 @@ codes! {
         "The demanded signer is a reusable workflow, and no source repository was demanded."
         "Such a workflow signs for every repository that calls it."
         "Add --repo with the publisher's repository.";
+    Fault UnlistedFile "unlisted-file"
+        "A Zarf package or UDS bundle holds a file that its own list does not name."
+        "Zarf refuses such a package, and nothing says where the file came from."
+        "Get the package again, or create it again with Zarf.";
+    Warning PlatformsUnsigned "platforms-unsigned"
+        "The index of an image is signed, and some of its platforms are not."
+        "Podman and CRI-O look for the signature of the platform that they pull, and would refuse the image."
+        "Have the publisher sign each platform, as `cosign sign --recursive` does, and mirror those signatures too.";
 }

@@ -105,6 +105,15 @@ impl Finding {
         self
     }
 
+    /// Moves the place down by some lines, for a document that is a piece of a larger file.
+    #[doc(hidden)]
+    pub fn further_down(mut self, lines: usize) -> Self {
+        if let Some(location) = &mut self.0.location {
+            location.line += lines;
+        }
+        self
+    }
+
     /// Replaces the code's general help.
     pub fn with_help(mut self, help: impl Into<Cow<'static, str>>) -> Self {
         self.0.help = help.into();

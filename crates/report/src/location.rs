@@ -4,7 +4,7 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Location {
     file: String,
-    line: usize,
+    pub(crate) line: usize,
     column: usize,
     text: String,
     #[serde(skip)]

@@ -129,7 +129,7 @@ fn gaps(requirement: Requirement, report: &TargetReport) -> Vec<Unmet> {
         (_, _, Status::Verified | Status::Failed) => false,
         (All, ..) | (Images, Image, _) | (Images, Blob, Status::Unchecked) => true,
         // A list leaves out only what is absent. The ledger accounts for the files that are there.
-        (Coverage, ..) if report.kind() == Kind::Sums => false,
+        (Coverage, ..) if matches!(report.kind(), Kind::Sums | Kind::Helm) => false,
         (Coverage, File | Unknown, _) | (Requirement::Signatures, ClaimKind::Signature, _) => true,
         (Coverage, Blob, Status::Skipped) => claim.source().is_none(),
         (Dependencies, Dependency, _) => claim.source().is_none(),

@@ -36,6 +36,12 @@ named_enum! {
         Store = "store",
         /// Any other file, checked against `--expect` or a signature.
         File = "file",
+        /// The index.yaml of a Helm repository.
+        Helm = "helm",
+        /// A list of pinned images, such as Kubernetes resources or an operator catalog.
+        Images = "images",
+        /// A Zarf package, or a UDS bundle of them.
+        Zarf = "zarf",
     }
 }
 
@@ -312,6 +318,31 @@ impl TargetReport {
         self.findings_omitted += part.findings_omitted;
         if !part.uncovered.is_empty() {
             self.list_uncovered(part.uncovered);
+        }
+    }
+
+    /// As `absorb`, for a part whose subjects are to be named below `name`.
+    #[doc(hidden)]
+    pub fn absorb_below(&mut self, name: &str, mut part: Self) {
+        let below = |subject: &str| format!("{name} > {subject}");
+        for claim in &mut part.claims {
+            *claim = claim.clone().renamed(below(claim.subject()));
+        }
+        for finding in &mut part.findings {
+            let subject = finding.subject().map_or(name.to_owned(), below);
+            *finding = finding.clone().renamed(subject);
+        }
+        part.uncovered = part.uncovered.iter().map(|file| below(file)).collect();
+        self.absorb(part);
+    }
+
+    /// Takes back the findings with a code, once a wider view has shown that they do not apply.
+    #[doc(hidden)]
+    pub fn withdraw(&mut self, code: Code) {
+        self.findings.retain(|finding| finding.code() != code);
+        self.codes.remove(&code);
+        if code == Code::UncoveredFile {
+            self.uncovered.clear();
         }
     }
 

@@ -1,8 +1,10 @@
 //! Whom the user trusts: keys of every kind, told apart by their content, and a keyless signer.
 
+use std::sync::OnceLock;
+
 use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::{Algorithm, Digest, Limits};
-use digestry_report::Finding;
+use digestry_report::{Code, Finding};
 use rsa::{RsaPublicKey, pkcs1::DecodeRsaPublicKey, pkcs8::EncodePublicKey};
 use x509_parser::{
     parse_x509_certificate,
@@ -25,7 +27,7 @@ use crate::{
 #[derive(Default)]
 pub struct Keyring {
     /// Keys that are known by the SHA-256 of their SubjectPublicKeyInfo, and perhaps only by that.
-    pub(crate) plain: Vec<(Digest, Option<PublicKey>)>,
+    pub(crate) plain: Vec<(Digest, OnceLock<Option<PublicKey>>)>,
     pub(crate) certificates: Vec<Vec<u8>>,
     pub(crate) openpgp: Ring,
     pub(crate) minisign: Vec<MinisignKey>,
@@ -37,7 +39,22 @@ pub struct Keyring {
 impl Keyring {
     /// Adds a key of which only the fingerprint is known.
     pub fn add_fingerprint(&mut self, fingerprint: Digest) {
-        self.plain.push((fingerprint, None));
+        self.plain.push((fingerprint, OnceLock::new()));
+    }
+
+    /// Whether some key is still known only by its fingerprint.
+    pub fn lacks_a_key(&self) -> bool {
+        self.plain.iter().any(|(_, key)| key.get().is_none())
+    }
+
+    /// Takes the key of a certificate in PEM if its fingerprint was given. So the certificate may come from anyone.
+    pub fn complete_from(&self, certificate: &[u8]) {
+        let Some(Ok(pem)) = Pem::iter_from_buffer(certificate).next() else { return };
+        let Ok((_, certificate)) = parse_x509_certificate(&pem.contents) else { return };
+        let fingerprint = Algorithm::Sha256.digest(certificate.public_key().raw);
+        for (_, key) in self.plain.iter().filter(|(given, _)| *given == fingerprint) {
+            key.get_or_init(|| PublicKey::of(certificate.public_key()).ok());
+        }
     }
 
     /// Adds one PEM block. Gives it as a certificate or a `PUBLIC KEY`, which is how the check of a CASE reads keys.
@@ -107,7 +124,7 @@ impl Keyring {
 
     fn add_info(&mut self, info: &SubjectPublicKeyInfo<'_>) {
         let key = PublicKey::of(info).map_err(|kind| self.unusable.push(kind));
-        self.plain.push((Algorithm::Sha256.digest(info.raw), key.ok()));
+        self.plain.push((Algorithm::Sha256.digest(info.raw), key.ok().into()));
     }
 
     pub(crate) fn has_keys(&self) -> bool {
@@ -118,7 +135,7 @@ impl Keyring {
     }
 
     pub(crate) fn plain_keys(&self) -> impl Iterator<Item = (&Digest, &PublicKey)> {
-        self.plain.iter().filter_map(|(fingerprint, key)| Some((fingerprint, key.as_ref()?)))
+        self.plain.iter().filter_map(|(fingerprint, key)| Some((fingerprint, key.get()?.as_ref()?)))
     }
 
     /// The fingerprint of the key that made a signature which names none. It is an error if a key could not be tried.
@@ -130,6 +147,10 @@ impl Keyring {
     ) -> Result<Option<&Digest>, Finding> {
         let mut obstacle =
             self.unusable.first().map(|kind| unsupported(format!("--key gives {kind}")));
+        if self.lacks_a_key() {
+            let message = "this signature carries no key, --key gives only a fingerprint, and no CASE in this run has that key";
+            obstacle = Some(Finding::new(Code::SignatureUnchecked, message).with_help("Give the key or its certificate as a file, or check a folder that also holds a CASE which the key signed."));
+        }
         for (fingerprint, key) in self.plain_keys() {
             match key.signed(content, signature, limits) {
                 Ok(true) => return Ok(Some(fingerprint)),

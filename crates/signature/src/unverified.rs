@@ -44,6 +44,14 @@ impl Keyring {
     /// Does nothing.
     pub fn add_fingerprint(&mut self, _: Digest) {}
 
+    /// Says no.
+    pub fn lacks_a_key(&self) -> bool {
+        false
+    }
+
+    /// Does nothing.
+    pub fn complete_from(&self, _: &[u8]) {}
+
     /// Gives the block back, for the check of a CASE.
     pub fn add_pem(&mut self, block: &str) -> Result<String, Finding> {
         Ok(block.to_owned())

@@ -154,6 +154,8 @@ pub fn check(
     if !has_compared && !report.is_explained() {
         let (message, help) = if list.entries.is_empty() {
             ("the list names no file", "Write the list again, after the files are in place.")
+        } else if !list.has_digests() {
+            ("the list records no digest", "Get a list that has digests from the publisher.")
         } else {
             (
                 "none of the files that the list names is present",
@@ -295,7 +297,10 @@ impl Settler<'_> {
             .take(1)
             .fold(Claim::new(ClaimKind::File, subject), Claim::expecting);
         // A lost part names itself. Its whole is not absent, but damaged.
-        if self.setting.demand == Demand::SkipAbsent && is_absent(&why) && why.subject().is_none() {
+        let is_only_absent = is_absent(&why) && why.subject().is_none();
+        if entry.may_lie_elsewhere && is_only_absent {
+            self.report.leave_unchecked(claim, "not here, and its URL is absolute");
+        } else if self.setting.demand == Demand::SkipAbsent && is_only_absent {
             self.report.skip(claim, "absent, and left out by --ignore-missing");
         } else {
             self.report.reject(claim, why.at(self.list.place_of(entry)));

@@ -14,10 +14,12 @@ pub(crate) struct Entry {
     pub(crate) line: usize,
     /// What the line means if a file has its first word for a name: `sha256  HEX` may label a digest or list a file.
     pub(crate) as_name_first: Option<Box<(String, Candidates)>>,
+    /// Whether the list only says where else the file can be had, and does not promise that it is here.
+    pub(crate) may_lie_elsewhere: bool,
 }
 
 impl Entry {
     pub(crate) fn new(digests: Candidates, name: String, line: usize) -> Self {
-        Self { digests, name, line, as_name_first: None }
+        Self { digests, name, line, as_name_first: None, may_lie_elsewhere: false }
     }
 }

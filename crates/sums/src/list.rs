@@ -93,6 +93,24 @@ impl List {
         })
     }
 
+    /// The list that a Helm index amounts to, from each chart's file, its digest, and whether the file must be there.
+    pub fn of_charts(
+        name: &str,
+        charts: impl IntoIterator<Item = (String, Option<digestry_digest::Digest>, bool)>,
+    ) -> Self {
+        let entry = |(file, digest, is_promised): (_, _, bool)| Entry {
+            may_lie_elsewhere: !is_promised,
+            ..Entry::new(Vec::from_iter(digest), file, 0)
+        };
+        Self {
+            name: name.to_owned(),
+            entries: charts.into_iter().map(entry).collect(),
+            record: Some(Record::Helm),
+            has_prose: true,
+            ..Self::default()
+        }
+    }
+
     pub(crate) fn place_of(&self, entry: &Entry) -> Option<Location> {
         let starts = self.line_starts.get_or_init(|| {
             let after_newlines = self.text.match_indices('\n').map(|(newline, _)| newline + 1);

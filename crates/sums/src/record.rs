@@ -17,6 +17,8 @@ pub enum Record {
     GoReleaser,
     /// The subjects of in-toto statements, which the caller reads: see [`List::of_subjects`](crate::List::of_subjects).
     Provenance,
+    /// The index of a Helm repository, which the caller reads: see [`List::of_charts`](crate::List::of_charts).
+    Helm,
 }
 
 impl Record {

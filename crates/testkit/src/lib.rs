@@ -10,6 +10,7 @@
 
 pub mod bundle;
 pub mod case;
+pub mod cluster;
 mod envelopes;
 mod files;
 pub mod fixtures;

@@ -1,15 +1,16 @@
 //! Sound inputs of any size, on which time or memory could grow faster than the work.
 
 use digestry_testkit::{
-    Files, case, gzip,
-    image::{GZIP, Layout},
+    Files, case, cluster, gzip,
+    image::{self, GZIP, Layout},
+    sha256, sha256_hex,
 };
-use serde_json::Value;
+use serde_json::{Value, json};
 
 /// The name of its folder, its large size, and what makes it.
 pub type Shape = (&'static str, usize, fn(usize) -> Files);
 
-pub const SHAPES: [Shape; 8] = [
+pub const SHAPES: [Shape; 10] = [
     ("small-files", 50_000, small_files),
     ("small-members", 50_000, small_members),
     ("sidecars", 1000, sidecars),
@@ -18,6 +19,8 @@ pub const SHAPES: [Shape; 8] = [
     ("versions", 2000, versions),
     ("small-gzips", 20_000, small_gzips),
     ("small-layers", 50_000, small_layers),
+    ("helm-index", 30_000, helm_index),
+    ("catalog", 4000, catalog),
 ];
 
 fn all(count: usize, make: impl FnMut(usize) -> Files) -> Files {
@@ -76,6 +79,38 @@ fn small_gzips(count: usize) -> Files {
 
 fn small_layers(count: usize) -> Files {
     many_images(count / 50, 50).0
+}
+
+/// About 1 KB for each version, as in a public repository. Only the first chart is there.
+fn helm_index(count: usize) -> Files {
+    let chart = cluster::chart("");
+    let notes = String::from_iter(
+        (0..20).map(|n| format!("      example.org/note-{n}: some words about it\n")),
+    );
+    let version = |n| {
+        format!(
+            "  - annotations:\n{notes}    digest: {}\n    urls:\n    - https://charts.example/db-{n}.tgz\n",
+            sha256_hex(&chart)
+        )
+    };
+    let index =
+        format!("apiVersion: v1\nentries:\n  db:\n{}", String::from_iter((0..count).map(version)));
+    Files::one("index.yaml", index).with("db-0.tgz", chart)
+}
+
+/// About 50 KB and ten images for each bundle, as in a vendor's catalog. Only one image is on the disk.
+fn catalog(count: usize) -> Files {
+    let (disk, held) = image::simple();
+    let bundle = |n: usize| {
+        let related = Vec::from_iter((0..10).map(
+            |m| json!({"image": format!("vendor.example/part-{m}@{}", sha256(n.to_string()))}),
+        ));
+        let properties =
+            vec![json!({"type": "olm.bundle.object", "value": {"data": "AAAA".repeat(600)}}); 20];
+        let bundle = json!({"schema": "olm.bundle", "image": format!("vendor.example/bundle@{}", held.digest), "relatedImages": related, "properties": properties});
+        format!("{bundle:#}\n")
+    };
+    disk.below("disk").with("catalog.json", String::from_iter((0..count).map(bundle)))
 }
 
 /// A layout of images that share no layer, and their descriptors.

@@ -161,5 +161,7 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
         tenfold("2,000 CASE versions with a dependency", "versions", "% --require dependencies"),
         tenfold("An archive of 20,000 small gzip files", "small-gzips", "%/case.tgz"),
         tenfold("A layout of 50,000 small gzip layers", "small-layers", "%"),
+        tenfold("A Helm index of 30 MB", "helm-index", "%/index.yaml"),
+        tenfold("An operator catalog of 200 MB", "catalog", "%/catalog.json --with %/disk"),
     ])
 }

@@ -3,6 +3,7 @@
 mod browser;
 mod containers;
 mod desk;
+mod helm;
 mod keyless;
 mod layouts;
 mod mirror;
@@ -20,7 +21,8 @@ use crate::{
     steps::Steps,
 };
 
-const PROGRAMS: [(&str, &str); 12] = [
+const PROGRAMS: [(&str, &str); 13] = [
+    ("helm", "micromamba install -c conda-forge kubernetes-helm"),
     ("zip", "apt-get install zip"),
     ("bsdtar", "apt-get install libarchive-tools"),
     ("7z", "apt-get install p7zip-full"),
@@ -44,6 +46,7 @@ pub fn run() -> Result<()> {
     signing::check(&binary, &mut steps)?;
     keyless::check(&binary, &mut steps)?;
     openpgp::check(&binary, &mut steps)?;
+    helm::check(&binary, &mut steps)?;
     containers::check(&binary, &mut steps)?;
     names::check(&binary, &mut steps)?;
     browser::check(&binary, &mut steps)?;

@@ -41,6 +41,7 @@ impl Checker for Case {
         let Content::Tree(tree) = subject.content else {
             return Err(wrong_shape("a folder or archive"));
         };
+        run.trust.complete_keys(|| digestry_case::certificates(tree));
         let mut options = digestry_case::Options::default();
         options.no_skip = run.options.no_skip;
         options.now = Some(std::time::SystemTime::now());

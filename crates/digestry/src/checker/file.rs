@@ -1,6 +1,5 @@
 //! Any other file, held against `--expect`, a signature, or a list that names it.
 
-use digestry_digest::Algorithm;
 use digestry_report::{Code, Finding, Kind, TargetReport};
 
 use super::seam::{Checker, Clue, Content, Mark, Subject, wrong_shape};
@@ -31,15 +30,8 @@ impl Checker for File {
 
         // With nothing to hold it against so far, a large file is not worth hashing.
         if expected.is_some() || run.trust.is_asked() || is_called_a_file {
-            let scan =
-                run.delivery.scan(subject.place.file, &run.options.plan().unpacking(false))?;
+            subject.measure_file(&mut target.report, run)?;
             target.report.set_kind(Kind::File);
-            target.report.set_file_digest(scan.raw());
-            if let Some(expected) = &expected {
-                let actual = scan.raw().digest(expected.algorithm().unwrap_or(Algorithm::Sha256));
-                let covering = Vec::from_iter(actual.map(|actual| ("the file", actual.clone())));
-                target.report.settle_expectation(expected, &covering, None);
-            }
         }
         let is_settled = expected.is_some() && !run.trust.is_asked();
         if subject.origin == Origin::Named && !is_settled {

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     run::Run,
-    target::{Target, Unvouched},
+    target::{Origin, Target, Unvouched},
 };
 
 pub(super) struct Image;
@@ -27,6 +27,11 @@ impl Checker for Image {
             Clue::Marker { name: "oci-layout", .. } => Mark::Certain,
             Clue::Marker { name: "index.json", has_beside } => {
                 Mark::Certain.when(has_beside("oci-layout") || has_beside("blobs"))
+            }
+            Clue::Content(Content::Tree(tree), Origin::Found | Origin::Inside)
+                if !tree.is_archive() && digestry_oci::is_emptied_layout(tree) =>
+            {
+                Mark::None
             }
             Clue::Content(Content::Tree(tree), _) if digestry_oci::is_layout(tree) => Mark::Certain,
             Clue::Content(Content::Tree(tree), _) => {

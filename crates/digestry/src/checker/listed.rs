@@ -6,6 +6,7 @@ use digestry_report::{Code, DigestKind, Finding, Kind, Status, count};
 use digestry_source::{Delivery, Reach, Tree};
 
 use super::{
+    artifacts,
     seam::{Content, Subject},
     store_facts::{self, Tops},
 };
@@ -51,6 +52,9 @@ pub(super) fn target(
     }
     describe_images(&tops.images, &mut target, run);
 
+    let inner: Vec<_> =
+        tops.images.iter().map(|top| artifacts::check(top, &mut target, run)).collect();
+
     // A registry is asked for signatures only if there is a key to verify them with.
     let is_local = !matches!(subject.content, Content::Reference(_));
     if is_local || run.trust.is_asked() {
@@ -61,13 +65,21 @@ pub(super) fn target(
         };
         let origin = subject.origin;
         let sealed = context.map(&tops.images, |top| seal(top, asked, origin, run));
-        for (top, sealings) in tops.images.iter().zip(sealed) {
+        for ((top, sealings), inner) in tops.images.iter().zip(sealed).zip(inner) {
             if sealings.iter().all(|(digest, _)| *digest != top.digest) {
                 tops.left_out.extend(top.graph.below(&top.digest).into_iter().cloned());
             }
-            sealings
-                .into_iter()
-                .for_each(|(digest, sealing)| add_anchor(digest, sealing, &mut target));
+            let mut inner_refusal = Seal::Absent;
+            if !sealings.iter().any(|(_, sealing)| sealing.seal.is_signed()) {
+                match artifacts::seal(top, inner, &mut target, run) {
+                    Ok(()) => continue,
+                    Err(refusal) => inner_refusal = refusal,
+                }
+            }
+            for (digest, mut sealing) in sealings {
+                sealing.seal.merge(inner_refusal.clone());
+                add_anchor(digest, sealing, &mut target);
+            }
         }
     }
     // `docker load` takes the images of manifest.json, whatever index.json lists.

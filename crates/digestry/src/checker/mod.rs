@@ -1,9 +1,12 @@
 //! The formats: one adapter for each, between its crate and the pipeline.
 
+mod artifacts;
 mod bundle;
 mod case;
 pub(crate) mod file;
+mod helm;
 mod image;
+mod image_list;
 mod listed;
 mod registry;
 pub(crate) mod seam;
@@ -11,6 +14,7 @@ mod store;
 mod store_facts;
 mod sums;
 pub(crate) mod supply;
+mod zarf;
 
 use self::seam::{Checker, Clue, Mark};
 
@@ -18,6 +22,9 @@ use self::seam::{Checker, Clue, Mark};
 pub(crate) const ALL: &[&dyn Checker] = &[
     &case::Case,
     &bundle::Bundle,
+    &zarf::Zarf,
+    &helm::Helm,
+    &image_list::ImageLists,
     &sums::Sums,
     &image::Image,
     &store::Store,

@@ -1,9 +1,13 @@
 //! The one trait through which a format joins the pipeline.
 
-use std::{borrow::Cow, cell::OnceCell};
+use std::{
+    borrow::Cow,
+    cell::OnceCell,
+    io::{BufRead, BufReader},
+};
 
 use digestry_canonical::{Document, decode_text};
-use digestry_digest::Limits;
+use digestry_digest::{Algorithm, Limits};
 use digestry_report::{Code, Finding, Kind, TargetReport};
 use digestry_source::{Delivery, Tree};
 
@@ -12,6 +16,8 @@ use crate::{
     run::Run,
     target::{Container, Extent, Origin, Target, Unvouched},
 };
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub(crate) trait Checker: Sync {
     /// The value of `--kind` that selects this format.
@@ -77,13 +83,64 @@ pub(crate) enum Content<'a> {
     /// The archives of a set.
     Set(&'a [(Place, Tree)]),
     Text(&'a Text<'a>),
+    /// A text that is too large to hold, with its start.
+    LargeText(&'a Place, &'a str),
     /// What follows `docker://` or `oci://`.
     Reference(&'a str),
     /// A file that no other format takes, with the reason.
     Opaque(&'a Finding),
 }
 
+impl<'a> Content<'a> {
+    /// The place of a text, and as much of it as is in memory.
+    pub(crate) fn text(self) -> Option<(&'a Place, &'a str)> {
+        match self {
+            Self::Text(text) => Some((text.place, &text.text)),
+            Self::LargeText(place, start) => Some((place, start)),
+            _ => None,
+        }
+    }
+}
+
 impl Subject<'_> {
+    /// Lets `read` go through a text of any size.
+    pub(crate) fn read_text<T>(
+        &self,
+        delivery: &Delivery,
+        read: impl FnOnce(&mut dyn BufRead) -> Result<T, Finding>,
+    ) -> Result<T, Finding> {
+        if let Content::Text(text) = self.content {
+            return read(&mut text.text.as_bytes());
+        }
+        delivery.stream(self.place.file, |bytes| {
+            // A byte order mark names the encoding, and is no part of the text.
+            let mut text = BufReader::with_capacity(64 << 10, bytes);
+            if text.fill_buf()?.starts_with(BYTE_ORDER_MARK) {
+                text.consume(BYTE_ORDER_MARK.len());
+            }
+            Ok(read(&mut text))
+        })?
+    }
+
+    /// Records the digest of a file that is the whole subject, and holds `--expect` against it.
+    pub(crate) fn measure_file(
+        &self,
+        report: &mut TargetReport,
+        run: &Run<'_>,
+    ) -> Result<(), Finding> {
+        let scan = run.delivery.scan(self.place.file, &run.options.plan().unpacking(false))?;
+        report.set_file_digest(scan.raw());
+        if let Some(expected) = &run.request(self.origin).expect {
+            let actual = scan.raw().digest(expected.algorithm().unwrap_or(Algorithm::Sha256));
+            report.settle_expectation(
+                expected,
+                &Vec::from_iter(actual.map(|actual| ("the file", actual.clone()))),
+                None,
+            );
+        }
+        Ok(())
+    }
+
     /// The target for a report on this subject.
     pub(crate) fn target(&self, report: TargetReport, unvouched: Unvouched) -> Target {
         let extent = match self.content {

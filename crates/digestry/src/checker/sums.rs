@@ -104,7 +104,9 @@ fn recognise_text(text: &Text<'_>, origin: Origin) -> Mark {
         return Mark::None;
     }
     let Ok(list) = read(text) else { return Mark::Likely.when(by_name == Mark::Likely) };
-    let has_entries = list.names().next().is_some();
+    // In YAML, such as a Chart.lock, `digest: HEX` names no file.
+    let is_yaml_key = |name: &str| name.ends_with(':') || name == "digest";
+    let has_entries = list.names().any(|name| by_name != Mark::None || !is_yaml_key(name));
 
     if is_record_name(&name) || is_bundle {
         // A record that a search finds speaks only of the files that are there, and so may have nothing to say.
@@ -165,11 +167,22 @@ fn take_list(
             run.trust.seal_text(&target.place.name(), &text.text).into_report(&mut target.report);
         target.facts.extend(target.seal.fact(&Node::File(target.place.file)));
     }
+    ask_for_entries(list, target, run)
+}
+
+/// Leaves the entries of a list to the work list.
+pub(super) fn ask_for_entries(
+    list: List,
+    target: &mut Target,
+    run: &Run<'_>,
+) -> Result<(), Finding> {
     let folder = folder_of_files(&list, target, run)?;
+    // A builder's record may name files that were never published. A repository must have what its index names.
+    let is_of_builder = list.record.is_some_and(|record| record != Record::Helm);
     let demand = match (target.origin, list.record) {
         (Origin::Beside(download), _) => Demand::Only(download),
         (_, Some(Record::Provenance)) => Demand::Present,
-        (Origin::Found | Origin::Listed | Origin::Inside, Some(_)) => Demand::Present,
+        (Origin::Found | Origin::Listed | Origin::Inside, _) if is_of_builder => Demand::Present,
         _ if run.options.ignore_missing => Demand::SkipAbsent,
         _ => Demand::All,
     };
@@ -219,12 +232,16 @@ fn folder_of_files(list: &List, target: &Target, run: &Run<'_>) -> Result<Place,
 fn answers_for_folder(list: &List, target: &Target, run: &Run<'_>) -> bool {
     let name = target.place.name();
     let naming = Naming::of(&name);
-    if list.record.is_some() || matches!(naming, Naming::Sidecar(..)) {
+    if list.record.is_some_and(|record| record != Record::Helm)
+        || matches!(naming, Naming::Sidecar(..))
+    {
         return false;
     }
     // One line that was piped in, or one download among many, says nothing of the other files unless the user asks.
     let policy = &run.options.policy;
-    let is_for_some_files = run.options.ignore_missing || run.delivery.is_stream(target.place.file);
+    let is_for_some_files = list.record.is_some()
+        || run.options.ignore_missing
+        || run.delivery.is_stream(target.place.file);
     let asks_about_all = run.trust.is_asked()
         || policy.is_strict()
         || policy.requires(Requirement::Coverage)

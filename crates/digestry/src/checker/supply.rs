@@ -155,6 +155,9 @@ fn supply(
             let with_links = || with_allowed_links(place, root, delivery, options);
             match format.kind() {
                 Kind::Cnab => supplied.images.add(place.label(), root.within(bundle::LAYOUT)),
+                Kind::Zarf => {
+                    supplied.images.add(place.label(), root.within(digestry_cluster::zarf::IMAGES))
+                }
                 Kind::Oci => supplied.images.add(place.label(), with_links()?),
                 Kind::Store => supplied
                     .images

@@ -56,7 +56,7 @@ pub(super) fn run(args: &Images, terminal: &Terminal) -> Result<Verdict, Stop> {
             .map_err(|error| Stop::Usage(format!("cannot write the list: {error}")))?,
     };
     if images.is_empty() {
-        terminal.note("no CASE or bundle among the targets names an image");
+        terminal.note("no CASE, bundle or list among the targets names an image");
     }
     terminal.print(text.as_bytes()).map(|()| Verdict::Pass)
 }

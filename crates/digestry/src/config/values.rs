@@ -76,6 +76,9 @@ pub(crate) const KINDS: &[(&str, Kind)] = &[
     ("sums", Kind::Sums),
     ("store", Kind::Store),
     ("file", Kind::File),
+    ("helm", Kind::Helm),
+    ("images", Kind::Images),
+    ("zarf", Kind::Zarf),
 ];
 pub(crate) const LEVELS: &[(&str, Level)] = &[
     ("full", Level::Full),

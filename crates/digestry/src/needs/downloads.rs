@@ -1,6 +1,6 @@
 //! A named file that is no target by itself is held against the lists beside it. Only that file is asked about.
 
-use digestry_report::{Claim, ClaimKind, Code, Finding, Kind};
+use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, Status, TargetReport};
 use digestry_source::FileId;
 
 use crate::{
@@ -79,7 +79,7 @@ fn take_list(list: Target, download: &mut Target, proof: Option<&Proof>, run: &R
     let name = list.place.name();
     if proof.is_none_or(|proof| list.is_vouched(proof)) {
         download.report.absorb(list.report);
-        download.report.set_kind(Kind::File);
+        call_it_a_file(&mut download.report);
     } else if let Some(refused) = list
         .anchors
         .iter()
@@ -101,7 +101,7 @@ fn take_list(list: Target, download: &mut Target, proof: Option<&Proof>, run: &R
 /// `agreement` is that of the download with the other lists of the run.
 fn conclude(download: &mut Target, agreement: Option<Agreement>, run: &Run<'_>) {
     let report = &mut download.report;
-    if agreement == Some(Agreement::Wrong) && report.claims().is_empty() && !report.is_explained() {
+    if agreement == Some(Agreement::Wrong) && has_nothing_to_say(report) {
         return;
     }
     if agreement >= Some(Agreement::Weak) {
@@ -109,7 +109,7 @@ fn conclude(download: &mut Target, agreement: Option<Agreement>, run: &Run<'_>) 
             Claim::new(ClaimKind::File, download.place.name())
                 .because("a list of this run has its digest"),
         );
-        report.set_kind(Kind::File);
+        call_it_a_file(report);
     }
     if let Some(scan) = run.delivery.scanned(download.place.file)
         && report.kind() == Kind::File
@@ -119,11 +119,23 @@ fn conclude(download: &mut Target, agreement: Option<Agreement>, run: &Run<'_>) 
     for need in download.needs.drain(..) {
         if let Need::Proof(why_not) = need
             && !run.trust.is_asked()
-            && report.claims().is_empty()
-            && !report.is_explained()
+            && has_nothing_to_say(report)
         {
             report.add(with_advice(why_not));
         }
+    }
+}
+
+/// A list of images has claims even if none of its images was read.
+fn has_nothing_to_say(report: &TargetReport) -> bool {
+    let is_unread_image =
+        |claim: &Claim| claim.kind() == ClaimKind::Image && claim.status() == Status::Unchecked;
+    report.claims().iter().all(is_unread_image) && !report.is_explained()
+}
+
+fn call_it_a_file(report: &mut TargetReport) {
+    if report.kind() == Kind::Unknown {
+        report.set_kind(Kind::File);
     }
 }
 

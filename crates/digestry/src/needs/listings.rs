@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use digestry_case::Needs;
+use digestry_cluster::images::hold_catalog_sources;
 use digestry_digest::{Digest, Limits};
 use digestry_mirror::copies::{self, Copies};
 use digestry_proof::Tolerance;
@@ -27,6 +28,7 @@ enum Form {
     Version,
     Index,
     Mapping,
+    CatalogSources,
     /// With the end of its name, before which stands the name of its archive.
     Csv(&'static str, CsvCheck),
 }
@@ -38,6 +40,9 @@ impl Form {
             "version.yaml" => Some(Self::Version),
             "index.yaml" => Some(Self::Index),
             "image-set-config.yaml" => Some(Self::Mapping),
+            _ if name.starts_with("catalog-sources") && name.ends_with(".yaml") => {
+                Some(Self::CatalogSources)
+            }
             _ if name.starts_with("images-mapping") && name.ends_with(".txt") => {
                 Some(Self::Mapping)
             }
@@ -86,6 +91,7 @@ pub(crate) fn hold(gathered: &mut Gathered, run: &Run<'_>) {
             Form::Version => holder.version_file(&listing),
             Form::Index => holder.index(&listing),
             Form::Mapping => holder.mapping(&listing),
+            Form::CatalogSources => holder.catalog_sources(&listing),
             Form::Csv(ending, check) => holder.csv(&listing, ending, check),
         };
         holder.record(listing, held);
@@ -270,17 +276,20 @@ impl<'a> Holder<'a> {
         if digestry_case::is_index(&listing.text) { Held::Unproven } else { Held::NotAListing }
     }
 
-    /// `data/mirror/<name>/<version>` is made from `data/cases/<name>/<version>`. Elsewhere, any CASE of the run counts.
-    fn cases_for_mapping(&self, folder: FileId) -> Vec<usize> {
+    /// `data/mirror/<name>/<version>` is made from `data/cases/<name>/<version>`.
+    fn cases_of_workspace(&self, folder: FileId) -> Option<Vec<usize>> {
         let delivery = &self.run.delivery;
         let names: Vec<_> =
             delivery.ancestors(folder).take(3).map(|above| delivery.name(above)).collect();
-        if let [version, name, mirror] = names.as_slice()
-            && mirror == "mirror"
-            && let Some(twin) = delivery.find(folder, &format!("../../../cases/{name}/{version}"))
-            && self.archives.contains_key(&twin)
-        {
-            return self.cases_in(twin);
+        let [version, name, mirror] = names.as_slice() else { return None };
+        let twin = delivery.find(folder, &format!("../../../cases/{name}/{version}"))?;
+        (mirror == "mirror" && self.archives.contains_key(&twin)).then(|| self.cases_in(twin))
+    }
+
+    /// Outside a workspace, any CASE of the run counts.
+    fn cases_for_mapping(&self, folder: FileId) -> Vec<usize> {
+        if let Some(cases) = self.cases_of_workspace(folder) {
+            return cases;
         }
         let targets = self.gathered.targets.iter().enumerate();
         targets
@@ -306,12 +315,43 @@ impl<'a> Holder<'a> {
             .collect();
         let mut found = TargetReport::new(&listing.name, Kind::Collection);
         digestry_case::hold_mapping(&listing.name, sources, &needs, &mut found);
+        // IBM's own image set names only the catalog, which leads to the other images.
+        if self.run.delivery.name(listing.folder) == "OLM" {
+            found.withdraw(Code::ListingIncomplete);
+        }
         let agrees = last_claim_holds(&found);
         self.report_in_folder(listing, found);
         match digests {
             Some(digests) if agrees => Held::Agrees(cases, digests),
             _ => Held::Unproven,
         }
+    }
+
+    fn catalog_sources(&mut self, listing: &Listing) -> Held {
+        let Some(cases) = self.cases_of_workspace(listing.folder) else { return Held::NotAListing };
+        let reports = cases.iter().filter_map(|&index| self.gathered.targets.get(index));
+        let pinned = reports
+            .flat_map(|case| {
+                [
+                    claimed_images(&case.report),
+                    case.surroundings()
+                        .map(|needs| Vec::from_iter(needs.manifests()))
+                        .unwrap_or_default(),
+                ]
+                .concat()
+            })
+            .collect();
+        let mut found = TargetReport::new(&listing.name, Kind::Collection);
+        let text = listing.bytes.as_ref().map(|_| listing.text.as_str());
+        let proven = hold_catalog_sources(
+            &listing.name,
+            text,
+            &pinned,
+            self.run.context().limits(),
+            &mut found,
+        );
+        self.report_in_folder(listing, found);
+        proven.map_or(Held::Unproven, |digests| Held::Agrees(cases, digests))
     }
 
     fn orphan(&mut self, listing: &Listing, message: &str) -> Held {
@@ -334,4 +374,29 @@ impl<'a> Holder<'a> {
 /// Each check of a listing ends with one claim on the whole listing.
 fn last_claim_holds(report: &TargetReport) -> bool {
     report.claims().last().is_some_and(|claim| claim.status() == Status::Verified)
+}
+
+/// Says what to do about those of some unaccounted files that `oc ibm-pak` writes for itself.
+pub(crate) fn own_files_of_ibm_pak(unaccounted: &[String]) -> Option<Finding> {
+    const NAMES: [&str; 6] = [
+        "caseDependencyMapping.csv",
+        "component-set-config.yaml",
+        "image-content-source-policy.yaml",
+        "image-digest-mirror-set.yaml",
+        "oc-ibm_pak.log",
+        "-airgap-metadata.yaml",
+    ];
+    let is_own = |path: &&String| {
+        path.contains("resourceIndexes/") || NAMES.iter().any(|name| path.ends_with(name))
+    };
+    let own: Vec<_> = unaccounted.iter().filter(is_own).collect();
+    if own.is_empty() {
+        return None;
+    }
+    let message = format!(
+        "no digest covers {} that ibm-pak writes for itself",
+        digestry_report::count(own.len(), "file")
+    );
+    let help = "Have `oc ibm-pak generate` write them again from the verified CASEs, and then leave them out with --exclude. To prove a file of mirror rules, give it with --mirror-map.";
+    Some(Finding::new(Code::ToolFiles, message).listing(own).with_help(help))
 }

@@ -5,5 +5,7 @@ pub(crate) mod dependencies;
 pub(crate) mod downloads;
 pub(crate) mod entries;
 pub(crate) mod listings;
+pub(crate) mod nested_layouts;
 pub(crate) mod own_signatures;
+pub(crate) mod part_headers;
 pub(crate) mod signatures;

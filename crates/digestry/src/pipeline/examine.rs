@@ -164,7 +164,24 @@ impl<'a> Exam<'a> {
             (self.job.reading == Reading::Skim).then_some(checker::may_be_in_target as NameTest);
         let input =
             delivery.open(file, &self.run.options.plan(), only_with, &mut self.memory.borrow_mut());
+        if input.as_ref().is_err_and(|why| why.code() == Code::LimitExceeded)
+            && let Some(checked) = self.large_text()
+        {
+            return checked.map(Outcome::of);
+        }
         self.input(input.as_ref())
+    }
+
+    /// Checks a text that is too large to hold, if its format can be read piece by piece.
+    fn large_text(&self) -> Option<Result<Target, Finding>> {
+        const START_BYTES: u64 = 1 << 20;
+        let start = self.run.delivery.start(self.job.place.file, START_BYTES).ok()?;
+        let start = String::from_utf8_lossy(&start);
+        let (whole_lines, _) = start.rsplit_once('\n').unwrap_or((&start, ""));
+        let content =
+            Content::LargeText(&self.job.place, whole_lines.trim_start_matches('\u{feff}'));
+        let checker = *self.detector.formats(content, self.job.origin).first()?;
+        Some(self.check(checker, content))
     }
 
     fn input(&self, input: Result<&Input, &Finding>) -> Result<Outcome, Finding> {
@@ -223,6 +240,12 @@ impl<'a> Exam<'a> {
                 || inside::has_more_beside(root, archive, self.detector)
             {
                 outcome.inside = Some(Inside::Members(archive.clone()));
+                // The search will state what holds for each folder, as it would on a disk.
+                outcome
+                    .targets
+                    .iter_mut()
+                    .filter(|_| !is_certain)
+                    .for_each(|target| target.facts.clear());
             }
             return Ok(outcome);
         }
@@ -352,6 +375,8 @@ fn why_no_document(text: &Text<'_>) -> Finding {
         _ if text.bytes.is_empty() && !name.ends_with(".json") => unrecognised("empty"),
         _ if Shape::promised_by(&name).is_some() && !is_json => unrecognised("text, and not the archive that its name promises"),
         Err(fault) if is_json || name.ends_with(".json") || fault.code() == Code::LimitExceeded => fault.clone(),
+        _ if name == "porter.yaml" => Finding::new(Code::Unrecognised, "porter.yaml is the source of a bundle, and digestry needs the built bundle.json")
+            .with_help("Run `porter build`, and check the .cnab/bundle.json that it writes."),
         _ if name.ends_with(".csv") || name.ends_with(".yaml") || name.contains("mapping") => {
             Finding::new(Code::Unrecognised, "a file of this kind can only be checked together with the archive that it describes")
                 .with_help("Name the folder that holds both the file and the archive.")

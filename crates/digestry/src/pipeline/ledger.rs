@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use digestry_digest::Algorithm;
 use digestry_render::Ledger;
-use digestry_report::{Code, Finding, Kind, TargetReport, count};
+use digestry_report::{Code, Finding, Kind, Status, TargetReport, count};
 use digestry_source::{Delivery, FileId, FileKind, Plan};
 
 use super::{
@@ -15,6 +15,7 @@ use crate::{
     gathered::Gathered,
     inventory::{Entry, why_not_searched},
     job::PassedOver,
+    needs::listings::own_files_of_ibm_pak,
     outside::files::ArchiveKind,
     run::Run,
     target::Extent,
@@ -159,7 +160,15 @@ fn fingerprint(file: FileId, delivery: &Delivery) -> Option<String> {
 }
 
 fn note_empty_folders(gathered: &mut Gathered, delivery: &Delivery) {
-    let targets = gathered.targets.iter().filter(|target| !target.is_collection());
+    let is_unread_list = |report: &TargetReport| {
+        report.kind() == Kind::Images
+            && report.count(Status::Verified) == 0
+            && !report.is_explained()
+    };
+    let targets = gathered
+        .targets
+        .iter()
+        .filter(|target| !target.is_collection() && !is_unread_list(&target.report));
     let with_target: HashSet<_> =
         targets.flat_map(|target| delivery.ancestors(target.place.file)).collect();
     for folder in gathered
@@ -201,6 +210,7 @@ impl Remarks {
                 count(self.uncovered.len(), "file")
             );
             report.add(Finding::new(Code::UnaccountedFile, message).listing(&self.uncovered));
+            report.extend(own_files_of_ibm_pak(&self.uncovered));
             report.list_uncovered(self.uncovered);
         }
     }

@@ -14,7 +14,7 @@ use crate::{
     needs::{
         archives::Archives,
         dependencies::{self, Dependencies},
-        downloads, entries, listings, own_signatures,
+        downloads, entries, listings, nested_layouts, own_signatures, part_headers,
         signatures::Signatures,
     },
     run::Run,
@@ -78,6 +78,8 @@ impl<'a> WorkList<'a> {
         self.archives.finish(&mut gathered, run);
         downloads::finish(&mut gathered, run);
         listings::hold(&mut gathered, run);
+        part_headers::hold(&mut gathered, run);
+        nested_layouts::hand_over(&mut gathered, run);
         dependencies::settle(&mut gathered, run);
         own_signatures::require(&mut gathered, run);
         gathered

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 
 use digestry_digest::{Algorithm, Digest, Hasher, Measurement};
-use digestry_report::Finding;
+use digestry_report::{Code, Finding};
 use digestry_signature::Content;
 use digestry_source::{Delivery, FileId, Plan};
 
@@ -47,5 +47,30 @@ impl Content for InnerTar<'_> {
 
     fn stream(&self, read: &mut dyn FnMut(&mut dyn Read) -> io::Result<()>) -> Result<(), Finding> {
         self.1.stream_unpacked(self.0, read)
+    }
+}
+
+/// A blob that a walk has held against its digest. That is all that Helm's provenance asks about.
+pub(crate) struct ByDigest<'a>(pub(crate) &'a Digest);
+
+fn needs_more_than_digest() -> Finding {
+    Finding::new(Code::SignatureInvalid, "the layer is not the provenance that Helm writes")
+}
+
+impl Content for ByDigest<'_> {
+    fn digest(&self, algorithm: Algorithm) -> Result<Digest, Finding> {
+        if self.0.algorithm() == Ok(algorithm) {
+            Ok(self.0.clone())
+        } else {
+            Err(needs_more_than_digest())
+        }
+    }
+
+    fn size(&self) -> Result<u64, Finding> {
+        Err(needs_more_than_digest())
+    }
+
+    fn stream(&self, _: &mut dyn FnMut(&mut dyn Read) -> io::Result<()>) -> Result<(), Finding> {
+        Err(needs_more_than_digest())
     }
 }

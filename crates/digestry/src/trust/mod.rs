@@ -8,9 +8,10 @@ pub(crate) mod lookaside;
 pub(crate) mod seal;
 
 use digestry_case::Key;
+use digestry_digest::Digest;
 use digestry_render::TrustedRoot;
 use digestry_report::{Claim, ClaimKind, Finding};
-use digestry_signature::{Keyring, Signed, Subject, Verifier};
+use digestry_signature::{Content, Keyring, Signed, SpeaksOf, Subject, Verifier};
 use digestry_source::Context;
 
 use self::{lookaside::Lookaside, seal::Sealing};
@@ -77,6 +78,13 @@ impl Trust {
         Verifier { keys: &self.keys, limits: self.context.limits(), now: self.now }
     }
 
+    /// A fingerprint cannot verify a bare signature, so it takes its key from the certificates that a run meets.
+    pub(crate) fn complete_keys(&self, certificates: impl FnOnce() -> Vec<Vec<u8>>) {
+        if self.keys.lacks_a_key() {
+            certificates().iter().for_each(|certificate| self.keys.complete_from(certificate));
+        }
+    }
+
     pub(crate) fn demands_keyless(&self) -> bool {
         !self.roots.is_empty()
     }
@@ -91,6 +99,20 @@ impl Trust {
             }
         }
         self.finish(sealing)
+    }
+
+    /// Whether all of some bytes is a signature, by anyone, that can be for this content.
+    pub(crate) fn is_only_a_signature_of(&self, bytes: &[u8], content: &dyn Content) -> bool {
+        let is_of_content = |digest: &Digest| {
+            digest
+                .algorithm()
+                .is_ok_and(|algorithm| content.digest(algorithm).as_ref() == Ok(digest))
+        };
+        match self.verifier().whole_signature(bytes) {
+            Some(SpeaksOf::WhatItIsNamedFor | SpeaksOf::WhatItIsExactlyNamedFor) => true,
+            Some(SpeaksOf::OneOf(digests)) => digests.iter().any(is_of_content),
+            Some(SpeaksOf::Charts(_)) | None => false,
+        }
     }
 
     /// Verifies the signatures that a text carries of itself, as a clear-signed list does.

@@ -169,7 +169,7 @@ impl<'a> Binder<'a> {
 
     /// Whether the target is one file that holds all its content.
     fn has_own_file(&self) -> bool {
-        self.report.digest(DigestKind::File).is_some() && self.report.kind() != Kind::Sums
+        self.report.digest(DigestKind::File).is_some() && !is_list(self.report)
     }
 
     /// The claim on the image that a finding is about a part of, and then the claim that it is about.
@@ -193,11 +193,11 @@ impl<'a> Binder<'a> {
             | Code::DigestMalformed
             | Code::DigestLength
             | Code::DigestUpperCase
-                if self.report.kind() == Kind::Sums =>
+                if is_list(self.report) =>
             {
                 false
             }
-            Code::KeyUnused | Code::SignatureMissing if self.report.kind() == Kind::Sums => {
+            Code::KeyUnused | Code::SignatureMissing if is_list(self.report) => {
                 finding.subject().is_some_and(|subject| !SIGNER_FLAGS.contains(&subject))
             }
             Code::DependencyMissing | Code::DependencyUnsound | Code::ListingMismatch => true,
@@ -252,7 +252,7 @@ impl<'a> Binder<'a> {
     fn digest_of_file(&self, name: &str) -> Option<String> {
         let kind = self.claims.get(name).map(|claim| claim.kind());
         let is_beside = self.files.is_own
-            || self.report.kind() == Kind::Sums
+            || is_list(self.report)
             || kind.is_some_and(|kind| kind != ClaimKind::File);
         if !is_beside {
             return None;
@@ -293,4 +293,9 @@ impl Binding {
         }
         draft
     }
+}
+
+/// A list speaks of files beside it, so its own digest does not stand for them.
+fn is_list(report: &TargetReport) -> bool {
+    matches!(report.kind(), Kind::Sums | Kind::Helm)
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use digestry_testkit::{
-    Files, bundle, case,
+    Files, bundle, case, cluster,
     image::{GZIP, Layout, layer},
     sha256, sha256_hex,
     signer::{IMPOSTOR, PUBLISHER},
@@ -80,6 +80,40 @@ fn mirrored_case(store: fn(&Mirror) -> Files) -> Files {
     .and(store(&mirror).below("images"))
 }
 
+fn zarf(content: &[u8]) -> Files {
+    cluster::signed_zarf(&PUBLISHER, cluster::zarf(content))
+}
+
+/// Two parts, and the header that Zarf writes for them.
+pub(crate) fn zarf_in_parts(whole: &[u8]) -> Files {
+    let (first, second) = whole.split_at(whole.len() / 2);
+    let header = json!({"Sha256Sum": sha256_hex(whole), "Bytes": whole.len(), "Count": 2});
+    Files::one("shop.tgz.part000", header.to_string())
+        .with("shop.tgz.part001", first)
+        .with("shop.tgz.part002", second)
+}
+
+fn signed_helm_repository(content: &[u8]) -> Files {
+    let repository = cluster::helm_repository(
+        Files::one("db-1.0.0.tgz", cluster::chart(&sha256_hex(content))),
+        "",
+    );
+    let signature = PUBLISHER.raw(repository.get("index.yaml"));
+    repository.with("index.yaml.sig", signature)
+}
+
+/// A signed list of images, and those images in one of the stores.
+fn listed_images(store: fn(&Mirror) -> Files) -> Files {
+    let mirror = Mirror::default();
+    let mapping = mirror.mapping("vendor.example", "mirror.example");
+    let list = String::from_iter(
+        mapping.lines().map(|line| format!("{}\n", line.split_once('=').unwrap().0)),
+    );
+    Files::one("images.txt.sig", PUBLISHER.raw(&list))
+        .with("images.txt", list)
+        .and(store(&mirror).below("images"))
+}
+
 pub(crate) fn signed() -> impl Strategy<Value = Signed> {
     let loose =
         || btree_map("(bin/|docs/)?[e-z]{2,5}", vec(any::<u8>(), 1..100), 1..4).prop_map(Files);
@@ -121,6 +155,14 @@ pub(crate) fn signed() -> impl Strategy<Value = Signed> {
         content()
             .prop_map(|content| unlisted(Files::one("image.tar", signed_layout(&content).tar()))),
         Just(unlisted(PUBLISHER.sign(case::sound()).below("hello"))),
+        content().prop_map(|content| unlisted(zarf(&content).below("shop"))),
+        content().prop_map(|content| unlisted(Files::one("shop.tar", zarf(&content).tar()))),
+        content().prop_map(|content| unlisted(zarf_in_parts(&zarf(&content).tgz()))),
+        content().prop_map(|content| unlisted(signed_helm_repository(&content))),
+        select(stores.clone()).prop_map(|store| unlisted(listed_images(store))),
+        content().prop_map(|content| listed(
+            cluster::uds(&PUBLISHER, &mut Layout::default(), &zarf(&content)).below("site")
+        )),
         select(stores).prop_map(|store| unlisted(mirrored_case(store))),
     ]
 }
@@ -182,6 +224,9 @@ pub(crate) fn edits() -> impl Strategy<Value = Vec<(Edit, Index, &'static str)>>
         "x.sha256",
         "version.yaml",
         "index.yaml",
+        "images.txt",
+        "zarf.bundle.sig",
+        "shop.tgz.part000",
         "signature.yaml",
         "signature-1",
         "manifest.json",

@@ -53,7 +53,7 @@ fn leads_to_unsigned(content: &[u8]) -> bool {
 
 #[cfg(unix)]
 proptest! {
-    #![proptest_config(seeded(400))]
+    #![proptest_config(seeded(500))]
 
     #[test]
     fn no_edit_without_the_key_lets_a_name_lead_to_unsigned_bytes(signed in signed(), edits in edits()) {

@@ -46,11 +46,15 @@ pub(super) fn read(name: &str, text: &str, limits: &Limits) -> Result<Vec<Rule>,
                     falls_back: entry
                         .get("mirrorSourcePolicy")
                         .is_none_or(|policy| policy != "NeverContactSource"),
+                    ..Rule::default()
                 });
             }
         }
     }
-    Some(rules)
-        .filter(|rules| !rules.is_empty())
-        .ok_or_else(|| malformed("the file holds no mirror rule"))
+    if rules.is_empty() {
+        return Err(malformed("the file holds no mirror rule"));
+    }
+    // OpenShift drops such an entry, so it does not hide a wider one.
+    rules.retain(|rule| !rule.mirrors.is_empty());
+    Ok(rules)
 }

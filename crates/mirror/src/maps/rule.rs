@@ -1,16 +1,36 @@
 //! A rule that mirrors all repositories below a prefix.
 
+use digestry_digest::Digest;
 use digestry_oci::Reference;
 use digestry_report::{Code, Finding};
 
 /// Mirrors for every repository below a prefix.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Rule {
     /// A host or a host and path, or `*.` and a domain.
     pub(crate) source: String,
     pub(crate) mirrors: Vec<(String, Serves)>,
     /// Whether a client goes to the source for an image that no mirror has.
     pub(crate) falls_back: bool,
+    /// The one image that the rule is for, if its source ends in a tag or a digest. Such a rule is not followed.
+    pub(crate) only: Option<Reference>,
+    /// Whether an earlier table of the same registries.conf has this source. A node does not merge the two.
+    pub(crate) is_repeated: bool,
+}
+
+impl Rule {
+    /// Whether the rule can be for an image with this tag and digest.
+    pub(crate) fn is_for(&self, name: &Reference, digest: Option<&Digest>) -> bool {
+        let Some(only) = &self.only else { return true };
+        only.repository() == name.repository()
+            && only.digest() == digest
+            && (digest.is_some() || only.tag() == name.tag())
+    }
+
+    /// Of the rules that fit an image, the one with the highest rank applies.
+    pub(crate) fn rank(&self) -> (bool, bool, usize) {
+        (self.only.is_some(), !self.source.starts_with('*'), self.source.len())
+    }
 }
 
 /// The names for which a cluster would use a mirror.

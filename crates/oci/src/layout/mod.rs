@@ -44,6 +44,14 @@ pub fn is_damaged_layout(tree: &Tree) -> bool {
     has_blob || tree.entries().any(|(name, _)| is_layer(name))
 }
 
+/// Whether a layout lists nothing and holds nothing, as zot leaves a repository whose images were deleted.
+pub fn is_emptied_layout(tree: &Tree) -> bool {
+    let is_own =
+        |name: &str| matches!(name, "oci-layout" | "index.json") || name.starts_with(".uploads/");
+    tree.entries().all(|(name, _)| is_own(name))
+        && read_index(tree).is_ok_and(|(_, entries)| entries.is_empty())
+}
+
 fn has_oci_view(tree: &Tree) -> bool {
     tree.kind("oci-layout").is_some()
         || tree.kind("index.json").is_some() && tree.has_folder("blobs")
@@ -170,7 +178,11 @@ fn check_views(
             }
         }
     }
-    // apko and older BuildKit caches write no `oci-layout`.
+    // apko, older BuildKit caches and Hauler's hauls for containerd have no `oci-layout`.
+    let is_haul = || {
+        tree.read("index.json")
+            .is_ok_and(|index| String::from_utf8_lossy(&index).contains("\"dev.hauler/"))
+    };
     let is_cache = || {
         graph
             .roots()
@@ -179,7 +191,8 @@ fn check_views(
             .any(|entry| entry.label == crate::media_type::Label::CacheConfig)
     };
     if has_index
-        && (tree.kind("oci-layout").is_some() || !(blobs.is_flat() && has_listing || is_cache()))
+        && (tree.kind("oci-layout").is_some()
+            || !(blobs.is_flat() && has_listing || is_cache() || is_haul()))
     {
         report.extend(check_marker(tree).err());
     }

@@ -27,7 +27,8 @@ pub(super) fn list(blobs: &Blobs, graph: &Graph, saved: &Saved) -> Vec<Part> {
     }
     for image in &saved.images {
         let Ok(id) = &image.id else { continue };
-        let layers = image.layers.iter().map(|layer| (layer, Purpose::SavedLayer(id.clone())));
+        let pinned_layers = if image.is_of_modules(tree) { &[] } else { image.layers.as_slice() };
+        let layers = pinned_layers.iter().map(|layer| (layer, Purpose::SavedLayer(id.clone())));
         for (name, purpose) in layers.chain([(&image.config, Purpose::Blob(id.clone()))]) {
             for name in [name.clone(), tree.follow(name)] {
                 if is_saved_name(&name) {

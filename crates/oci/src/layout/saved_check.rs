@@ -39,6 +39,11 @@ impl Saved {
 }
 
 impl SavedImage {
+    /// Whether its config records nothing of its layers.
+    pub(super) fn is_of_modules(&self, tree: &Tree) -> bool {
+        matches!(self.read_config(tree), Ok((_, Some(Ok(config)))) if config.is_of_modules())
+    }
+
     /// The config's measurement and, if it has the digest of its name, what it says.
     fn read_config(&self, tree: &Tree) -> ReadConfig {
         let (id, bytes) = (self.id.clone()?, tree.read(&tree.follow(&self.config))?);
@@ -159,6 +164,13 @@ impl<'a> SavedImageCheck<'a> {
                 |f| f,
             ),
         };
+        // The walk of the layout has held such layers against their manifest.
+        let is_walked = |path: &String| matches!(digest_of_path(path), Some(Ok(blob)) if self.graph.named.contains(&blob));
+        if matches!(config, Some(Ok(config)) if config.is_of_modules())
+            && image.layers.iter().all(is_walked)
+        {
+            return status;
+        }
         let diff_ids = config.map(|config| {
             config
                 .as_ref()

@@ -19,26 +19,51 @@ const LARGEST_REFERRER: u64 = 256 << 10;
 #[derive(Debug)]
 pub(crate) struct Blobs {
     pub(crate) tree: Tree,
-    /// apko keeps its blobs at the top of the archive.
-    is_flat: bool,
+    naming: Naming,
     signatures: OnceLock<SignatureIndex>,
+}
+
+/// Where a layout keeps the blob with a digest.
+#[derive(Debug, PartialEq)]
+enum Naming {
+    /// `blobs/sha256/HEX`.
+    Standard,
+    /// OCM's `blobs/sha256.HEX`.
+    Dotted,
+    /// apko keeps its blobs at the top of the archive.
+    Flat,
+}
+
+impl Naming {
+    fn of(tree: &Tree) -> Self {
+        if !tree.has_folder("blobs") {
+            Self::Flat
+        } else if !tree.has_folder("blobs/sha256")
+            && tree.entries().any(|(name, _)| name.starts_with("blobs/sha256."))
+        {
+            Self::Dotted
+        } else {
+            Self::Standard
+        }
+    }
 }
 
 impl Blobs {
     pub(crate) fn new(tree: &Tree) -> Self {
-        Self { tree: tree.clone(), is_flat: !tree.has_folder("blobs"), signatures: OnceLock::new() }
+        Self { tree: tree.clone(), naming: Naming::of(tree), signatures: OnceLock::new() }
     }
 
     pub(crate) fn is_flat(&self) -> bool {
-        self.is_flat
+        self.naming == Naming::Flat
     }
 
     /// Built only from a parsed digest, so it cannot leave the folder.
     pub(crate) fn name(&self, digest: &Digest) -> String {
-        match self.is_flat {
-            true if self.tree.kind(digest.as_str()).is_some() => digest.to_string(),
-            true => format!("{}.tar.gz", digest.encoded()),
-            false => format!("blobs/{}/{}", digest.algorithm_name(), digest.encoded()),
+        match self.naming {
+            Naming::Flat if self.tree.kind(digest.as_str()).is_some() => digest.to_string(),
+            Naming::Flat => format!("{}.tar.gz", digest.encoded()),
+            Naming::Dotted => format!("blobs/{}.{}", digest.algorithm_name(), digest.encoded()),
+            Naming::Standard => format!("blobs/{}/{}", digest.algorithm_name(), digest.encoded()),
         }
     }
 
@@ -48,7 +73,7 @@ impl Blobs {
 
     /// The digest that an entry is named by.
     pub(crate) fn digest_of(&self, name: &str) -> Option<Digest> {
-        match self.is_flat {
+        match self.is_flat() {
             true => name
                 .strip_suffix(".tar.gz")
                 .map_or_else(|| name.to_owned(), |hex| format!("sha256:{hex}"))
@@ -145,6 +170,7 @@ impl Store for Blobs {
 
 /// The digest that a path below `blobs` claims, or why it claims none.
 pub(crate) fn digest_of_path(path: &str) -> Option<Result<Digest, Finding>> {
-    let text = path.strip_prefix("blobs/")?.replacen('/', ":", 1);
+    let below = path.strip_prefix("blobs/")?;
+    let text = below.replacen(if below.starts_with("sha256.") { '.' } else { '/' }, ":", 1);
     Some(text.parse().map_err(|error| Finding::bad_digest(&text, &error)))
 }

@@ -58,7 +58,7 @@ impl Stored {
             listed.extend(image.listed(name, tag.as_deref()));
         }
         check_unused(&files, scope, &mut report);
-        warn_of_unsent(&files, &mut report);
+        report_unsent(&files, &repositories, &mut report);
         for (index, tree) in files.trees.iter().enumerate() {
             tree.report_rest(
                 unknown.iter().filter(|(part, _)| *part == index).map(|(_, name)| name.as_str()),
@@ -172,29 +172,38 @@ fn is_signed_twin(files: &Files, blob: &Blob) -> bool {
     files.trees.get(*tree).and_then(digest).as_ref() == Some(&blob.digest)
 }
 
-fn warn_of_unsent(files: &Files, report: &mut TargetReport) {
+/// What an incremental set lacks, and no earlier set has carried.
+fn report_unsent(files: &Files, repositories: &[Arc<Repository>], report: &mut TargetReport) {
     let History::Incremental(Some(sent)) = &files.history else { return };
-    let is_unsent = |digest: &str| {
-        digest
-            .parse()
-            .is_ok_and(|digest| !sent.contains(&digest) && !files.shared.contains_key(&digest))
-    };
-    let absent = report.claims().iter().filter(|claim| {
-        claim.status() == Status::Unchecked
-            && claim.expected().and_then(|expected| expected.digest()).is_some_and(is_unsent)
-    });
-    let names: Vec<_> = absent.map(|claim| claim.subject().to_owned()).collect();
-    if !names.is_empty() {
-        report.add(
-            Finding::new(
-                Code::NotSent,
-                format!(
-                    "the set lacks {} that its history does not list",
-                    count(names.len(), "part")
-                ),
-            )
-            .listing(names),
+    let linked: HashSet<_> =
+        repositories.iter().flat_map(|repository| repository.contents.manifests.keys()).collect();
+    let (mut manifests, mut blobs) = (Vec::new(), Vec::new());
+    for claim in report.claims().iter().filter(|claim| claim.status() == Status::Unchecked) {
+        let Some(digest) =
+            claim.expected().and_then(|expected| expected.digest()?.parse::<Digest>().ok())
+        else {
+            continue;
+        };
+        if !sent.contains(&digest) && !files.shared.contains_key(&digest) {
+            let names = if linked.contains(&digest) { &mut manifests } else { &mut blobs };
+            names.push(claim.subject().to_owned());
+        }
+    }
+    // The links are those of a whole cache, so an absent manifest may belong to another configuration.
+    if !manifests.is_empty() {
+        let message = format!(
+            "the set lacks {} that its history does not list",
+            count(manifests.len(), "part")
         );
+        report.add(Finding::new(Code::NotSent, message).listing(manifests));
+    }
+    // oc-mirror packs each new blob of an image, and an oversized one in a tar of its own.
+    if !blobs.is_empty() {
+        let message = format!(
+            "neither the set nor its history has {} of its images, so a tar of the set is lost",
+            count(blobs.len(), "blob")
+        );
+        report.add(super::set::lost(&message).listing(blobs));
     }
 }
 

@@ -5,6 +5,7 @@ mod check;
 mod disk;
 pub(crate) mod imgpkg;
 pub(crate) mod model;
+mod ocm;
 mod read;
 pub(crate) mod repository;
 pub(crate) mod set;

@@ -7,6 +7,7 @@ use digestry_source::Tree;
 use super::{
     disk,
     model::{Form, Stored},
+    ocm,
     repository::Repository,
     set, skopeo, storage,
 };
@@ -14,7 +15,10 @@ use super::{
 impl Stored {
     /// Whether a tree has the marks of a store at its top.
     pub fn is_marked(tree: &Tree) -> bool {
-        skopeo::is_marked(tree) || storage::prefix(tree).is_some() || disk::is_marked(tree)
+        skopeo::is_marked(tree)
+            || storage::prefix(tree).is_some()
+            || disk::is_marked(tree)
+            || ocm::is_marked(tree)
     }
 
     /// Whether an archive holds only folders that `skopeo sync` wrote.
@@ -28,6 +32,8 @@ impl Stored {
             Self::read_set(&[(name.to_owned(), tree.clone())])
         } else if skopeo::is_marked(tree) || skopeo::is_sync(tree) {
             skopeo::read(tree, name)
+        } else if ocm::is_marked(tree) {
+            ocm::read(tree)
         } else {
             let prefix = storage::prefix(tree);
             let mut stored = Self::new(

@@ -193,7 +193,7 @@ impl Stored {
     }
 }
 
-fn lost(message: &str) -> Finding {
+pub(super) fn lost(message: &str) -> Finding {
     Finding::new(Code::ContentMissing, message)
         .with_help("Put every tar that this run of oc-mirror wrote into one folder.")
 }

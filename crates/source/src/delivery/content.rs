@@ -106,6 +106,13 @@ impl Delivery {
         Ok(self.backing(file)?.open(self.context())?.head()?)
     }
 
+    /// The first bytes of a file, to tell its format by. Nothing holds them against other readings.
+    pub fn start(&self, file: FileId, length: u64) -> Result<Vec<u8>, Finding> {
+        let mut start = Vec::new();
+        self.backing(file)?.open(self.context())?.whole().take(length).read_to_end(&mut start)?;
+        Ok(start)
+    }
+
     /// Whether macOS left a file behind, by its name and its first bytes.
     pub fn is_litter(&self, file: FileId) -> bool {
         self.name(file).starts_with('.') && self.shape(file).is_ok_and(Shape::is_litter)

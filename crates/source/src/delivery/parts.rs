@@ -108,12 +108,7 @@ impl Delivery {
         scheme: &Scheme,
         mut parts: BTreeMap<u64, FileId>,
     ) -> Option<FileId> {
-        // Zarf's `part000` describes the set, and holds none of its bytes.
-        let is_header = |&first: &FileId| {
-            self.size(first) < Some(1024)
-                && self.read(first).is_ok_and(|text| text.starts_with(b"{\""))
-        };
-        if scheme.counter == Counter::Digits(3) && parts.get(&0).is_some_and(is_header) {
+        if parts.get(&0).is_some_and(|&first| self.is_header(first)) {
             parts.remove(&0);
         }
         let (numbers, mut start) = select(scheme, parts.keys().copied().collect())?;
@@ -138,6 +133,19 @@ impl Delivery {
             ),
         };
         Some(self.add(Record::new(Some(folder), &scheme.whole, kind, Holder::Parts(files))))
+    }
+
+    /// Zarf's `part000` describes the set, and holds none of its bytes.
+    fn is_header(&self, file: FileId) -> bool {
+        self.name(file).ends_with("000")
+            && self.size(file) < Some(1024)
+            && self.read(file).is_ok_and(|text| text.starts_with(b"{\""))
+    }
+
+    /// The file in which Zarf describes the parts that a file was joined from.
+    pub fn header_of(&self, whole: FileId) -> Option<FileId> {
+        let (scheme, _) = Scheme::of(&self.name(*self.parts_of(whole).first()?))?;
+        self.child(self.parent(whole)?, scheme.name_of(0)).filter(|&first| self.is_header(first))
     }
 
     fn starts_archive(&self, parts: &[FileId]) -> bool {
@@ -170,7 +178,7 @@ impl Delivery {
             .take_while(|&whole| self.name(whole) == scheme.whole);
         let (whole, parts) = of_that_name
             .map(|whole| (whole, self.parts_of(whole)))
-            .find(|(_, parts)| parts.contains(&part))?;
+            .find(|(whole, parts)| parts.contains(&part) || self.header_of(*whole) == Some(part))?;
         let lost_its_start =
             self.size(whole).is_none() && Shape::promised_by(&scheme.whole).is_some();
         let starts_archive =

@@ -298,6 +298,7 @@ impl Images {
     pub(super) fn options(&self) -> Result<Options, Error> {
         let options = self.flags.options()?;
         Ok(Options {
+            only_lists_images: true,
             online: false,
             mirrors: Vec::new(),
             mirror_maps: Vec::new(),

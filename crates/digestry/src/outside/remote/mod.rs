@@ -7,7 +7,7 @@ mod stores;
 use std::{num::NonZero, sync::Arc, time::Duration};
 
 use digestry_digest::{Algorithm, Digest};
-use digestry_mirror::{Route, Routes};
+use digestry_mirror::{Detour, Route, Routes};
 use digestry_oci::{Checked, Found, Image, Level, Lookup, Reference, Request, Role, Scope, Store};
 use digestry_registry::{Client, Journal, Settings};
 use digestry_report::{Code, Finding, Kind, TargetReport};
@@ -187,11 +187,9 @@ impl Remote {
                 .comparing(digest, &found),
             )
         });
-        let ignored = route.filter(|route| route.is_ignored_by_clusters).map(|_| {
-            let (own, other) = if name.digest().is_some() { ("digest", "tags") } else { ("tag", "digests") };
-            Finding::new(Code::MirrorRuleIgnored, format!("the image is named by its {own}, and the rule that leads to {} is only for {other}", name.repository()))
-        });
-        Found::new(image, moved.or(ignored))
+        let ignored =
+            route.and_then(|route| route.detour).map(|detour| node_would_differ(detour, name));
+        Found::new(image, ignored.or(moved))
     }
 
     fn walk(&self, name: &Reference) -> Arc<Image> {
@@ -297,4 +295,26 @@ impl Remote {
         let was_read = image.is_rooted() || image.status() == digestry_report::Status::Failed;
         Checked::new(report, if was_read { Vec::from_iter(listed) } else { Vec::new() })
     }
+}
+
+/// `place` is where the image was read.
+fn node_would_differ(detour: Detour, place: &Reference) -> Finding {
+    let mirror = place.repository();
+    let (own, other) =
+        if place.digest().is_some() { ("digest", "tags") } else { ("tag", "digests") };
+    let message = match detour {
+        Detour::OtherKindOfName => format!(
+            "the image is named by its {own}, and the rule that leads to {mirror} is only for {other}"
+        ),
+        Detour::HiddenByLongerSource => format!(
+            "a node takes only the rule with the longest source, which is not the one that leads to {mirror}"
+        ),
+        Detour::RepeatedTable => format!(
+            "a node takes one table for each prefix, and the one that leads to {mirror} is not the first"
+        ),
+        Detour::SecondRule => {
+            format!("a node applies one rule once, and it takes two to come to {mirror}")
+        }
+    };
+    Finding::new(Code::MirrorRuleIgnored, message)
 }
