@@ -75,12 +75,14 @@ pub(crate) fn each_yaml_document(
     limits: &Limits,
     mut take: impl FnMut(&Document) -> Result<(), Finding>,
 ) -> Result<(), Finding> {
-    let mut piece = Piece::after(0);
+    let (mut piece, mut has_directive) = (Piece::after(0), false);
     each_line(text, limits, |line, lines_before| {
+        has_directive |= line.starts_with(b"%");
         let starts_document = line
             .strip_prefix(b"---")
             .is_some_and(|rest| rest.first().is_none_or(u8::is_ascii_whitespace));
-        if starts_document {
+        // A directive, such as `%YAML 1.1`, belongs to the document after it.
+        if starts_document && !std::mem::take(&mut has_directive) {
             std::mem::replace(&mut piece, Piece::after(lines_before))
                 .read_yaml(name, limits, &mut take)?;
         }

@@ -1,6 +1,6 @@
 //! A whole list: its entries, and the lines that should have been entries.
 
-use std::sync::OnceLock;
+use std::{collections::BTreeMap, sync::OnceLock};
 
 use digestry_canonical::{ClearSigned, decode_text, with_line_feeds};
 use digestry_digest::{Limit, Limits};
@@ -98,13 +98,22 @@ impl List {
         name: &str,
         charts: impl IntoIterator<Item = (String, Option<digestry_digest::Digest>, bool)>,
     ) -> Self {
-        let entry = |(file, digest, is_promised): (_, _, bool)| Entry {
-            may_lie_elsewhere: !is_promised,
-            ..Entry::new(Vec::from_iter(digest), file, 0)
-        };
+        let (mut entries, mut elsewhere) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+        for (file, digest, is_promised) in charts {
+            if is_promised {
+                entries.push(Entry::new(Vec::from_iter(digest), file, 0));
+            } else {
+                // Two absolute URLs may end in one name, and a local file may be either.
+                elsewhere.entry(file).or_default().extend(digest);
+            }
+        }
+        entries.extend(elsewhere.into_iter().map(|(file, digests)| Entry {
+            may_lie_elsewhere: true,
+            ..Entry::new(digests, file, 0)
+        }));
         Self {
             name: name.to_owned(),
-            entries: charts.into_iter().map(entry).collect(),
+            entries,
             record: Some(Record::Helm),
             has_prose: true,
             ..Self::default()

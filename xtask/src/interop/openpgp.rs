@@ -21,7 +21,7 @@ KEY=$(new publisher); LIST=dist/SHA256SUMS
 "#;
 
 /// Each with its script, and digestry's verdict.
-const CASES: [(&str, &str, &str); 18] = [
+const CASES: [(&str, &str, &str); 17] = [
     ("a sound key", "g -b $LIST; g --export > keys", "pass"),
     (
         "a signing subkey",
@@ -31,11 +31,6 @@ const CASES: [(&str, &str, &str); 18] = [
     (
         "a revocation in a block of its own, before the key",
         "g -b $LIST; (revocation $KEY; g -a --export) > keys",
-        "fail",
-    ),
-    (
-        "a revocation behind another person's key",
-        "new other; g -u $KEY -b $LIST; (g -a --export; revocation $KEY) > keys",
         "fail",
     ),
     (
@@ -125,6 +120,10 @@ pub fn check(binary: &Binary, steps: &mut Steps) -> Result<()> {
     for (name, script, verdict) in CASES {
         steps.check(&format!("gpg agrees: {name}"), compare(binary, script, verdict));
     }
+    steps.check(
+        "gpg: a revocation counts behind another person's key too",
+        misplaced_revocation(binary),
+    );
     for (name, script) in WRAPPINGS {
         steps.check(
             &format!("gpg: {name} vouches for its list and carries nothing else"),
@@ -144,6 +143,17 @@ fn compare(binary: &Binary, script: &str, verdict: &str) -> Result<()> {
     )?;
     ensure!(status.contains("GOODSIG") == (verdict != "fail"), "gpg says {status}");
     expect_verdict(&desk.check(GATE)?, verdict)
+}
+
+/// gpg drops such a revocation on import. It is genuine all the same, so digestry takes the safe side.
+fn misplaced_revocation(binary: &Binary) -> Result<()> {
+    let desk = Desk::new(binary, &Files::default())?;
+    desk.shell(&format!(
+        "{START}new other; g -u $KEY -b $LIST; g -a --export > keys; revocation $KEY > revocation"
+    ))?;
+    desk.passes(GATE)?;
+    desk.shell("cat revocation >> keys")?;
+    expect_verdict(&desk.check(GATE)?, "fail")
 }
 
 fn wrapping(binary: &Binary, script: &str) -> Result<()> {

@@ -37,6 +37,7 @@ pub fn is_index(start: &str) -> bool {
         return start.contains("\"entries\"") && start.contains("\"urls\"");
     }
     let is_key = |line: &str, key| line.trim_start_matches([' ', '-']).starts_with(key);
+    let start = digestry_canonical::with_line_feeds(start.into());
     start.lines().any(|line| line.starts_with("entries:"))
         && start.lines().any(|line| is_key(line, "urls:"))
 }

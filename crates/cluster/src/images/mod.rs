@@ -28,6 +28,7 @@ pub enum Form {
 impl Form {
     /// The form of a file, by its start. A plain list whose name says what it is may have faulty lines.
     pub fn of(start: &str, has_list_name: bool) -> Option<Self> {
+        let start = &*digestry_canonical::with_line_feeds(start.into());
         let has_key = |key: &str| {
             start.contains(&format!("\"{key}\""))
                 || start
@@ -50,7 +51,7 @@ impl Form {
         if is_resource {
             return ["containers", "relatedImages"]
                 .into_iter()
-                .any(has_key)
+                .any(|key| start.contains(key))
                 .then_some(Self::Workloads);
         }
         is_plain_list(start, has_list_name).then_some(Self::Plain)
@@ -87,8 +88,8 @@ fn is_plain_list(text: &str, has_list_name: bool) -> bool {
 #[derive(Default)]
 pub struct ImageList {
     images: BTreeSet<Reference>,
-    /// The catalogs that an image set takes from a folder.
-    in_folders: BTreeSet<String>,
+    /// What an image set would copy without naming an image: catalogs in folders, release channels and charts.
+    unpinned: BTreeSet<String>,
     faults: Vec<Finding>,
 }
 
@@ -125,17 +126,20 @@ impl ImageList {
         }
         Ok(limits.check(
             Limit::Entries,
-            (self.images.len() + self.faults.len() + self.in_folders.len()) as u64,
+            (self.images.len() + self.faults.len() + self.unpinned.len()) as u64,
         )?)
     }
 
     fn add_document(&mut self, document: &Document, limits: &Limits) -> Result<(), Finding> {
+        self.unpinned.extend(
+            resources::open_sections(document.value()).map(|section| format!("mirror.{section}")),
+        );
         for (value, text) in resources::images_in(document.value())
             .into_iter()
             .filter_map(|value| Some((value, value.as_str()?)))
         {
             if text.starts_with("oci:") {
-                self.in_folders.insert(text.to_owned());
+                self.unpinned.insert(text.to_owned());
             } else if !text.is_empty() {
                 self.add(Ok(parse(text).map_err(|why| why.at(document.locate(value)))?), limits)?;
             }
@@ -143,8 +147,8 @@ impl ImageList {
         Ok(())
     }
 
-    /// Makes a claim of each image, and settles those that have a digest from the sources.
-    pub fn check(self, request: &Request<'_>, report: &mut TargetReport) {
+    /// Makes a claim of each image, and settles those that have a digest from the sources. Gives the faults of its lines.
+    pub fn check(self, request: &Request<'_>, report: &mut TargetReport) -> Vec<Finding> {
         let wanted =
             |image: &Reference| Some(Wanted::Digest(vec![image.clone()], image.digest()?.clone()));
         let mut found = WantedImages::find(
@@ -163,16 +167,13 @@ impl ImageList {
                 None => report.leave_unchecked(claim, "images: a tag pins nothing"),
             };
         }
-        for folder in self.in_folders {
+        for name in self.unpinned {
             report.leave_unchecked(
-                Claim::new(ClaimKind::Image, folder),
-                "images: a catalog in a folder pins nothing",
+                Claim::new(ClaimKind::Image, name),
+                "images: only a digest pins an image",
             );
         }
-        for fault in self.faults {
-            let line = fault.location().map_or(0, Location::line);
-            report.reject(Claim::new(ClaimKind::Image, format!("line {line}")), fault);
-        }
+        self.faults
     }
 }
 
@@ -199,6 +200,8 @@ mod tests {
             (format!("---\n{cron_job}---\n{}", resource("ConfigMap", "data: {image: a.test/no}")), Form::Workloads, "init job"),
             (r#"{"apiVersion": "v1", "kind": "List", "items": [{"kind": "CatalogSource", "spec": {"image": "a.test/catalog"}}]}"#.into(), Form::Catalog, "catalog"),
             (resource("ClusterServiceVersion", "spec:\n  relatedImages: [{image: a.test/operand}]"), Form::Workloads, "operand"),
+ (format!("%YAML 1.1\n---\n{}", resource("PodList", "items: [{spec: {containers: [{image: a.test/db}]}}]")), Form::Workloads, "db"),
+ (resource("Pod", "base: &base {image: a.test/db}\nspec: {containers: [{<<: *base}]}"), Form::Workloads, "db"),
             (resource("ImageSetConfiguration", "mirror: {additionalImages: [{name: a.test/db}], operators: [{catalog: a.test/catalog}]}"), Form::Catalog, "catalog db"),
             (r#"{"schema": "olm.package"} {"schema": "olm.bundle", "image": "a.test/bundle", "relatedImages": [{"image": "a.test/bundle"}, {"image": "a.test/db"}]}"#.into(), Form::Catalog, "bundle db"),
         ] {

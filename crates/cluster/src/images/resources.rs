@@ -18,7 +18,14 @@ pub(super) fn images_in(resource: &Value) -> Vec<&Value> {
             each("/mirror/additionalImages", "name").chain(each("/mirror/operators", "catalog")),
         ),
         Some(kind) if kind.ends_with("List") => {
-            images.extend(items_at(resource, "/items").iter().flat_map(images_in))
+            for item in items_at(resource, "/items") {
+                // The items of a typed list, such as a PodList, have no kind of their own.
+                if item.get("kind").is_some() {
+                    images.extend(images_in(item))
+                } else {
+                    add_containers(item, &mut images)
+                }
+            }
         }
         // Its schema has the key `containers` too, and its examples are no workloads.
         Some("CustomResourceDefinition") | None => {}
@@ -36,12 +43,30 @@ fn add_containers<'a>(value: &'a Value, images: &mut Vec<&'a Value>) {
         Value::Array(items) => items.iter().for_each(|item| add_containers(item, images)),
         Value::Object(members) => {
             for list in ["/containers", "/initContainers", "/ephemeralContainers"] {
-                images.extend(
-                    items_at(value, list).iter().filter_map(|container| container.get("image")),
-                );
+                images.extend(items_at(value, list).iter().filter_map(image_of));
             }
             members.values().for_each(|member| add_containers(member, images));
         }
         _ => {}
     }
+}
+
+/// A container may take its image from other mappings, through YAML's merge key.
+fn image_of(container: &Value) -> Option<&Value> {
+    container.get("image").or_else(|| match container.get("<<")? {
+        Value::Array(mappings) => mappings.iter().find_map(image_of),
+        mapping => image_of(mapping),
+    })
+}
+
+/// The sections of an image set that would copy images which it does not name, such as those of a release channel.
+pub(super) fn open_sections(resource: &Value) -> impl Iterator<Item = &'static str> {
+    let is_image_set = text_at(resource, "/kind") == Some("ImageSetConfiguration");
+    let has = move |section: &&str| {
+        is_image_set
+            && ["channels", "repositories", "local"]
+                .iter()
+                .any(|list| !items_at(resource, &format!("/mirror/{section}/{list}")).is_empty())
+    };
+    ["platform", "helm"].into_iter().filter(has)
 }

@@ -8,16 +8,15 @@ use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, Status,
 use digestry_source::Tree;
 
 use super::{
-    CHECKSUMS, DEFINITION, IMAGES,
+    DEFINITION, IMAGES,
     definition::Definition,
     package::{self, Files, Proven},
 };
 
-/// The source folder of a package has a zarf.yaml too, with no checksum in it or beside it.
+/// The source folder of a package has a zarf.yaml too, with no checksum in it.
 pub fn is_package(tree: &Tree) -> bool {
-    let Ok(definition) = tree.read(DEFINITION) else { return false };
-    let text = String::from_utf8_lossy(&definition);
-    text.contains("aggregateChecksum") || text.contains("Zarf") && tree.kind(CHECKSUMS).is_some()
+    tree.read(DEFINITION)
+        .is_ok_and(|definition| String::from_utf8_lossy(&definition).contains("aggregateChecksum"))
 }
 
 pub fn check_folder(target: &str, tree: &Tree, request: &Request<'_>) -> (TargetReport, Proven) {

@@ -1,5 +1,7 @@
 //! A UDS bundle. The manifest of each package is labelled as a plain layer, so a walk of the graph stops short of it.
 
+use std::collections::HashSet;
+
 use digestry_canonical::YamlReader;
 use digestry_digest::Digest;
 use digestry_oci::Request;
@@ -9,7 +11,7 @@ use serde_json::Value;
 
 use super::layers::check_layers;
 use crate::{
-    artifact::{Artifact, InnerSignature},
+    artifact::{Artifact, InnerSignature, Layer},
     json::{items_at, text_at},
 };
 
@@ -42,7 +44,7 @@ pub fn check(
         text_at(document.value(), "/metadata/version"),
     );
 
-    let (mut pins, mut known_layers) = (Vec::new(), Vec::new());
+    let (mut pins, mut manifests) = (Vec::new(), Vec::new());
     for package in items_at(document.value(), "/packages") {
         let name = text_at(package, "/name").unwrap_or("package");
         let Some(manifest) = text_at(package, "/ref")
@@ -67,16 +69,15 @@ pub fn check(
         }
         report.absorb_below(name, own);
         pins.push((definition.digest().clone(), manifest.clone()));
-        known_layers.push(manifest);
+        manifests.push(manifest);
     }
-    known_layers.extend(
-        artifact
-            .titled(SIGNATURE)
-            .into_iter()
-            .chain([definition])
-            .map(|layer| layer.digest().clone()),
-    );
-    for layer in artifact.layers.iter().filter(|layer| !known_layers.contains(layer.digest())) {
+    let mut titles = HashSet::from([DEFINITION, SIGNATURE]);
+    // Each title may stand once, since of two layers with one title UDS might take the other.
+    let mut is_known = |layer: &Layer| match &layer.title {
+        Some(title) => titles.remove(title.as_str()),
+        None => manifests.contains(layer.digest()),
+    };
+    for layer in artifact.layers.iter().filter(|layer| !is_known(layer)) {
         report.add(
             Finding::new(Code::UnlistedFile, "uds-bundle.yaml does not list this layer")
                 .about(layer.digest().as_str()),

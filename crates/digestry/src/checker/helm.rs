@@ -1,7 +1,7 @@
 //! The index of a Helm repository, which is a list of its charts.
 
-use digestry_cluster::helm;
-use digestry_report::{Finding, Kind, TargetReport};
+use digestry_cluster::helm::{self, Version};
+use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, TargetReport};
 use digestry_sums::List;
 
 use super::{
@@ -9,8 +9,9 @@ use super::{
     sums::ask_for_entries,
 };
 use crate::{
+    place::Place,
     run::Run,
-    target::{Target, Unvouched},
+    target::{Need, Origin, Target, Unvouched},
 };
 
 const INDEX: &str = "index.yaml";
@@ -41,6 +42,9 @@ impl Checker for Helm {
         match subject.read_text(&run.delivery, |text| {
             helm::read_index(&place.name(), text, run.context().limits())
         }) {
+            Ok(versions) if !speaks_of_local_files(&versions, place, subject.origin, run) => {
+                leave_unchecked(&mut target)
+            }
             Ok(versions) => {
                 let charts = versions
                     .into_iter()
@@ -51,5 +55,35 @@ impl Checker for Helm {
         }
         subject.measure_file(&mut target.report, run)?;
         Ok(target)
+    }
+}
+
+/// A mirror may keep a publisher's whole index, with absolute URLs, and none of its charts.
+fn speaks_of_local_files(
+    versions: &[Version],
+    index: &Place,
+    origin: Origin,
+    run: &Run<'_>,
+) -> bool {
+    let has_other_folder = origin == Origin::Named && !run.options.with.is_empty();
+    let is_beside = |version: &Version| {
+        index.folder.and_then(|folder| run.delivery.child(folder, &version.file)).is_some()
+    };
+    has_other_folder || versions.iter().any(|version| version.is_promised || is_beside(version))
+}
+
+fn leave_unchecked(target: &mut Target) {
+    target.report.leave_unchecked(
+        Claim::new(ClaimKind::Listing, target.place.name()),
+        "none of its charts is here",
+    );
+    if target.origin.must_be_target() {
+        let finding = Finding::new(
+            Code::NothingChecked,
+            "none of the charts that the index names is beside it",
+        );
+        target.needs.push(Need::Proof(
+            finding.with_help("Put the charts beside the index, or give their folder with --with."),
+        ));
     }
 }

@@ -36,8 +36,10 @@ impl Checker for ImageLists {
         let read = subject.read_text(&run.delivery, |text| {
             ImageList::read(&place.name(), form, text, run.context().limits())
         });
-        let fault =
-            read.map(|list| list.check(&run.request(subject.origin), &mut target.report)).err();
+        let faults = match read {
+            Ok(list) => list.check(&run.request(subject.origin), &mut target.report),
+            Err(fault) => vec![fault],
+        };
         if run.trust.is_asked() {
             target.pin_images(&Node::File(place.file), claimed_images(&target.report));
         }
@@ -48,7 +50,7 @@ impl Checker for ImageLists {
             // No digest covers the file itself, so a search still has to account for it.
             (target.extent, target.unvouched) = (Extent::None, Unvouched::NothingToAdd);
         }
-        conclude(&mut target, fault, run);
+        conclude(&mut target, faults, run);
         Ok(target)
     }
 }
@@ -83,7 +85,7 @@ fn is_made_by_ibm_pak(place: &Place) -> bool {
 }
 
 /// A user who asks nothing about images may only want the file held against a digest or a signature.
-fn conclude(target: &mut Target, fault: Option<Finding>, run: &Run<'_>) {
+fn conclude(target: &mut Target, faults: Vec<Finding>, run: &Run<'_>) {
     let options = run.options;
     let asks_about_images = options.only_lists_images
         || !options.with.is_empty()
@@ -92,8 +94,10 @@ fn conclude(target: &mut Target, fault: Option<Finding>, run: &Run<'_>) {
         || options.policy.requires(Requirement::All);
     let is_named = target.origin.must_be_target();
     let whole_list = Claim::new(ClaimKind::Listing, target.place.name());
-    let unproven = match fault {
-        Some(fault) if asks_about_images => return target.report.add(fault),
+    if asks_about_images && !faults.is_empty() {
+        return target.report.extend(faults);
+    }
+    let unproven = match faults.into_iter().next() {
         Some(fault) if is_named => fault,
         Some(_) => { target.report.leave_unchecked(whole_list, "malformed: name the file to see where"); return; }
         None if is_named && !options.only_lists_images => Finding::new(Code::NothingChecked, "none of the images that the file names was read")

@@ -6,7 +6,7 @@ use std::{
     io::{BufRead, BufReader},
 };
 
-use digestry_canonical::{Document, decode_text};
+use digestry_canonical::{Document, decode_text, with_line_feeds};
 use digestry_digest::{Algorithm, Limits};
 use digestry_report::{Code, Finding, Kind, TargetReport};
 use digestry_source::{Delivery, Tree};
@@ -110,7 +110,7 @@ impl Subject<'_> {
         read: impl FnOnce(&mut dyn BufRead) -> Result<T, Finding>,
     ) -> Result<T, Finding> {
         if let Content::Text(text) = self.content {
-            return read(&mut text.text.as_bytes());
+            return read(&mut with_line_feeds(text.text.as_ref().into()).as_bytes());
         }
         delivery.stream(self.place.file, |bytes| {
             // A byte order mark names the encoding, and is no part of the text.

@@ -10,7 +10,11 @@ use super::seam::{Checker, Clue, Content, Mark, Subject, wrong_shape};
 use crate::{
     run::Run,
     target::{Anchor, Fact, Node, Target, Unvouched},
-    trust::{Detached, content::InDelivery},
+    trust::{
+        Detached,
+        content::InDelivery,
+        seal::{Seal, unsigned},
+    },
 };
 
 pub(super) struct Zarf;
@@ -23,9 +27,6 @@ impl Checker for Zarf {
     fn recognise(&self, clue: Clue<'_>) -> Mark {
         match clue {
             Clue::Folder { has, .. } => Mark::Faint.when(has(DEFINITION)),
-            Clue::Marker { name, has_beside } => {
-                Mark::Certain.when(name == DEFINITION && has_beside(CHECKSUMS))
-            }
             Clue::Content(Content::Tree(tree), _) => Mark::Certain.when(zarf::is_package(tree)),
             _ => Mark::None,
         }
@@ -73,7 +74,13 @@ fn verify_signatures(root: FileId, definition: FileId, target: &mut Target, run:
         };
         signatures.push(Detached { name: delivery.name(*file), bytes, signed });
     }
-    let seal = run.trust.seal_file(&signatures).into_report(&mut target.report);
+    let mut seal = run.trust.seal_file(&signatures).into_report(&mut target.report);
+    if run.trust.is_asked() {
+        let help = "Have the publisher sign the package with `zarf package sign`, or put its archive in a signed list.";
+        seal.merge(Seal::Refused(
+            (run.demand_claim(), unsigned("the package").with_help(help)).into(),
+        ));
+    }
     target.facts.extend(seal.fact(&node));
     target.anchors.push(Anchor { node, seal });
 }

@@ -126,11 +126,13 @@ fn conclude(download: &mut Target, agreement: Option<Agreement>, run: &Run<'_>) 
     }
 }
 
-/// A list of images has claims even if none of its images was read.
+/// A list of images or charts has claims even if none of those was read.
 fn has_nothing_to_say(report: &TargetReport) -> bool {
-    let is_unread_image =
-        |claim: &Claim| claim.kind() == ClaimKind::Image && claim.status() == Status::Unchecked;
-    report.claims().iter().all(is_unread_image) && !report.is_explained()
+    let is_unread = |claim: &Claim| {
+        matches!(claim.kind(), ClaimKind::Image | ClaimKind::Listing)
+            && claim.status() == Status::Unchecked
+    };
+    report.claims().iter().all(is_unread) && !report.is_explained()
 }
 
 fn call_it_a_file(report: &mut TargetReport) {

@@ -5,7 +5,7 @@ use digestry_proof::Tolerance;
 use digestry_report::{Claim, ClaimKind, Code, Finding, Status, TargetReport, count};
 use digestry_source::{Delivery, FileId, Plan};
 
-use crate::{gathered::Gathered, run::Run, target::Fact};
+use crate::{gathered::Gathered, place::Place, run::Run, target::Fact};
 
 pub(crate) fn hold(gathered: &mut Gathered, run: &Run<'_>) {
     let delivery = &run.delivery;
@@ -20,6 +20,29 @@ pub(crate) fn hold(gathered: &mut Gathered, run: &Run<'_>) {
         }
         gathered.side_files.insert(header, target.place.beside(header, delivery));
     }
+    for lone in gathered.loose_files(0, |name| name.ends_with(".part000"), delivery) {
+        let read = || delivery.read(lone.file).ok();
+        let is_new = !gathered.side_files.contains_key(&lone.file)
+            && !gathered.wholes.contains_key(&lone.file);
+        if is_new
+            && let Some(why) = read().and_then(|bytes| without_parts(&lone, &bytes, delivery))
+            && let Some(report) = gathered.report_around(lone.file, delivery)
+        {
+            report.reject(Claim::new(ClaimKind::Listing, lone.name()), why);
+        }
+    }
+}
+
+/// The finding for a file that is such a header, if its first part is lost.
+pub(crate) fn without_parts(header: &Place, bytes: &[u8], delivery: &Delivery) -> Option<Finding> {
+    let first = format!("{}.part001", header.name().strip_suffix(".part000")?);
+    Header::read("", bytes, delivery.context().limits()).ok()?;
+    if delivery.child(header.folder?, &first).is_some() {
+        return None;
+    }
+    let finding =
+        Finding::new(Code::ContentMissing, "the parts that this header describes are absent");
+    Some(finding.with_help("Put every part of the package into one folder."))
 }
 
 /// Settles the header's claim, and says whether the header holds nothing else.

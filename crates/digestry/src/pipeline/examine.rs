@@ -18,6 +18,7 @@ use crate::{
     },
     detect::Detector,
     job::{Inside, Job, Outcome, PassedOver, Reading, Source},
+    needs::part_headers::without_parts,
     outside::files::ArchiveKind,
     place::Place,
     run::Run,
@@ -359,7 +360,8 @@ impl<'a> Exam<'a> {
         match checker {
             Some(checker) => self.check(checker, Content::Text(&text)).map(Outcome::of),
             None if self.job.origin.must_be_target() || self.has_archive_name() => {
-                self.no_target(why_no_document(&text))
+                let lone_header = without_parts(text.place, bytes, &self.run.delivery);
+                self.no_target(lone_header.unwrap_or_else(|| why_no_document(&text)))
             }
             None => Ok(Outcome::default()),
         }

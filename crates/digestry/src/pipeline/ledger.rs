@@ -161,7 +161,7 @@ fn fingerprint(file: FileId, delivery: &Delivery) -> Option<String> {
 
 fn note_empty_folders(gathered: &mut Gathered, delivery: &Delivery) {
     let is_unread_list = |report: &TargetReport| {
-        report.kind() == Kind::Images
+        matches!(report.kind(), Kind::Images | Kind::Helm)
             && report.count(Status::Verified) == 0
             && !report.is_explained()
     };

@@ -170,3 +170,25 @@ fn the_catalog_sources_of_a_workspace_are_held_against_its_cases() {
             .is("inconclusive");
     assert!(with_rules.finding("tool-files")["help"].to_string().contains("--mirror-map"));
 }
+
+#[test]
+fn an_index_whose_charts_all_lie_elsewhere_proves_nothing_and_spoils_nothing() {
+    let index = Files::one("index.yaml", repository("https://charts.example/").get("index.yaml"));
+    for target in [".", "index.yaml"] {
+        check(index.clone(), target).is("inconclusive").finding("nothing-checked");
+        check(index.clone().with_sums(), target).passes();
+    }
+    let one_name = repository("https://charts.example/")
+        .replace("index.yaml", "db-2.tgz", "old/db-1.tgz")
+        .without("db-2.tgz");
+    check(one_name, "index.yaml").passes();
+}
+
+#[test]
+fn a_line_that_is_no_image_counts_once_the_images_are_asked_about() {
+    let list = format!("Our images:\ra.example/db@{}\r", sha256(""));
+    let expect = format!("--expect {}", sha256(&list));
+    check_file("images.txt", &list, &expect).passes();
+    check_file("images.txt", &list, &format!("{expect} --require images"))
+        .fails(&["reference-invalid"]);
+}

@@ -62,6 +62,11 @@ fn the_header_of_parts_is_held_against_them_and_can_carry_nothing_else() {
             .contains("parts-header")
     );
     check(parts.clone(), header).passes();
+    for target in [".", header] {
+        check(Files::one(header, parts.get(header)).with("other.tgz", signed().tgz()), target)
+            .is("fail")
+            .finding("content-missing");
+    }
     let of_other = zarf_in_parts(&zarf("second").tgz());
     assert_eq!(
         check(parts.clone().with(header, of_other.get(header)), header).is("fail").claim(header)["status"],
@@ -119,17 +124,19 @@ fn the_packages_of_a_uds_bundle_are_opened() {
 #[test]
 fn a_signed_uds_definition_vouches_for_no_other_layer_and_for_no_container() {
     let mut more = Layout::default();
-    let script = titled_layers(&mut more, &Files::one("run.sh", UNSIGNED)).remove(0);
-    for (config_type, layer) in [(ZARF_BLOB, Some(script)), (CONFIG, None)] {
+    let mut layer = |title| titled_layers(&mut more, &Files::one(title, UNSIGNED));
+    let (script, twice) =
+        (layer("run.sh"), [layer("uds-bundle.yaml.sig"), layer("uds-bundle.yaml")].concat());
+    for (config_type, layers) in [(ZARF_BLOB, script), (ZARF_BLOB, twice), (CONFIG, Vec::new())] {
         let edit = |part: &str, manifest: &mut Value| {
             if part == "bundle" {
                 manifest["config"]["mediaType"] = config_type.into();
-                manifest["layers"].as_array_mut().unwrap().extend(layer.clone());
+                manifest["layers"].as_array_mut().unwrap().extend(layers.clone());
             }
         };
         let bundle =
             uds(&PUBLISHER, &mut Layout::edited(&edit), &zarf("first")).and(more.files.clone());
-        with_key(bundle, "").is("fail").finding(if layer.is_some() {
+        with_key(bundle, "").is("fail").finding(if config_type == ZARF_BLOB {
             "unlisted-file"
         } else {
             "signature-missing"
@@ -203,4 +210,11 @@ fn a_repository_of_zot_may_be_emptied_or_lie_in_another() {
     check(storage.and(emptied.clone()), ".").passes();
     check(emptied.clone(), ".").is("inconclusive");
     check(emptied, "old").fails(&["no-images: index.json"]);
+}
+
+#[test]
+fn the_source_of_a_package_does_not_hide_the_list_beside_it() {
+    let source = Files::one("zarf.yaml", "kind: ZarfPackageConfig\n");
+    let folder = source.clone().with("checksums.txt", source.sums());
+    assert_eq!(check(folder, ". --require coverage").passes().target()["kind"], "sums");
 }
