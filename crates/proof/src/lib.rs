@@ -1,4 +1,4 @@
-//! The one place where trust is decided. Checkers state [`Fact`]s, and [`solve`] gives each node a [`Standing`].
+//! The one place where trust is decided. Checkers state [`Fact`]s, and `solve` gives each node a [`Standing`].
 //!
 //! This crate is a part of `digestry`, and its items may change in any release. Programs should call
 //! `digestry::check` with a key.

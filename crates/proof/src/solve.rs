@@ -1,6 +1,6 @@
 //! The security argument. It reads no file, and takes time in proportion to the facts.
 //!
-//! Every node starts as a gap. Only the numbered steps of [`solve`] raise a standing, and only
+//! Every node starts as a gap. Only the numbered steps of `solve` raise a standing, and only
 //! steps 1, 2 and 5 vouch for anything.
 
 use std::{

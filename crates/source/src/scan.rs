@@ -9,6 +9,7 @@ use crate::{
     Compression, Context,
     compression::{Decoder, End, window_bytes},
     offload::{CHUNK_BYTES, Offload},
+    shape::Shape,
 };
 
 /// What to compute while content is read. SHA-256 always is.
@@ -65,13 +66,15 @@ impl Plan {
 pub struct Scan {
     raw: Measurement,
     head: [u8; 8],
+    /// What the content starts as, whatever its name, if the reading showed that.
+    pub(crate) shape: Option<Shape>,
     unpacked: Option<Result<Measurement, Finding>>,
 }
 
 impl Scan {
     /// Content that was abandoned after `size` bytes because it was too long.
     pub fn abandoned(size: u64) -> Self {
-        Self { raw: Measurement::at_least(size), head: [0; 8], unpacked: None }
+        Self { raw: Measurement::at_least(size), head: [0; 8], shape: None, unpacked: None }
     }
 
     pub(crate) fn of(bytes: &[u8], context: &Context) -> io::Result<Self> {
@@ -81,11 +84,11 @@ impl Scan {
     /// What an earlier run found, as its journal has it.
     #[doc(hidden)]
     pub fn recalled(raw: Measurement, head: [u8; 8], unpacked: Option<Measurement>) -> Self {
-        Self { raw, head, unpacked: unpacked.map(Ok) }
+        Self { raw, head, shape: None, unpacked: unpacked.map(Ok) }
     }
 
     pub(crate) fn raw_only(raw: Measurement, head: [u8; 8]) -> Self {
-        Self { raw, head, unpacked: None }
+        Self { raw, head, shape: None, unpacked: None }
     }
 
     pub(crate) fn head_of(start: &[u8]) -> [u8; 8] {
@@ -163,7 +166,9 @@ pub(crate) fn scan_counting(
     context: &Context,
 ) -> io::Result<(Scan, u64)> {
     let mut raw = Measuring::new(content, size, &plan.algorithms, context);
-    let head = Scan::head_of(raw.fill_buf()?);
+    let start = raw.fill_buf()?;
+    let shows_shape = start.len() >= 512 || size == Some(start.len() as u64);
+    let (head, shape) = (Scan::head_of(start), shows_shape.then(|| Shape::of("", start)));
     let (mut unpacked, mut expanded) = (None, 0);
     if plan.unpack && Compression::of(&head) != Compression::None {
         let _window = context.window_memory(window_bytes(raw.fill_buf()?, context.limits()));
@@ -179,7 +184,7 @@ pub(crate) fn scan_counting(
             (Err(error), _) => Err(damage(error, Code::LayerCorrupt)),
         });
     }
-    Ok((Scan { raw: raw.finish()?, head, unpacked }, expanded))
+    Ok((Scan { raw: raw.finish()?, head, shape, unpacked }, expanded))
 }
 
 /// The finding for an error from a decoder: what it carries, or else damage of the given kind.

@@ -217,6 +217,7 @@ impl<'a> WorkList<'a> {
                     && !run.excluded.matches_on_the_way(folder, file, &run.delivery)
             };
             let files: Vec<_> = files.iter().copied().filter(is_new).filter(is_met).collect();
+            run.delivery.hash_small(&files);
             jobs.extend(
                 self.detector
                     .candidates(folder, &files)

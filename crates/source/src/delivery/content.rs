@@ -96,7 +96,29 @@ impl Delivery {
         if let Holder::Archive(_, _, shape) = self.record(file).holder {
             return Ok(shape);
         }
-        Ok(Shape::of(&self.name(file), &self.head(file)?))
+        let name = self.name(file);
+        // Only for the hidden files of macOS does the name bear on the shape.
+        match self.scanned(file).and_then(|scan| scan.shape) {
+            Some(shape) if !name.starts_with('.') => Ok(shape),
+            _ => Ok(Shape::of(&name, &self.head(file)?)),
+        }
+    }
+
+    /// Hashes those of some files that are small, in the algorithms foreseen for them, so that asking for
+    /// their shape does not open them a second time. An error will come again when the digest is asked for.
+    pub fn hash_small(&self, files: &[FileId]) {
+        const LARGEST: u64 = 16 << 10;
+        const FILES_FOR_ONE_THREAD: usize = 64;
+        let batches: Vec<_> = files.chunks(FILES_FOR_ONE_THREAD).collect();
+        self.context().map(&batches, |batch| {
+            for &file in batch.iter().filter(|&&file| {
+                self.archive_of(file).is_none()
+                    && self.size(file).is_some_and(|size| size <= LARGEST)
+            }) {
+                let plan = lock(&self.0.foreseen).get(&file).cloned().unwrap_or_default();
+                _ = self.scan(file, &plan);
+            }
+        });
     }
 
     pub(crate) fn head(&self, file: FileId) -> Result<Vec<u8>, Finding> {
