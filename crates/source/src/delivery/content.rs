@@ -109,12 +109,15 @@ impl Delivery {
     pub fn hash_small(&self, files: &[FileId]) {
         const LARGEST: u64 = 16 << 10;
         const FILES_FOR_ONE_THREAD: usize = 64;
+        // A member was hashed as its archive went by, and an archive is hashed when it is opened.
+        let is_small_and_plain = |&&file: &&FileId| {
+            self.archive_of(file).is_none()
+                && self.size(file).is_some_and(|size| size <= LARGEST)
+                && Shape::promised_by(&self.name(file)).is_none()
+        };
         let batches: Vec<_> = files.chunks(FILES_FOR_ONE_THREAD).collect();
         self.context().map(&batches, |batch| {
-            for &file in batch.iter().filter(|&&file| {
-                self.archive_of(file).is_none()
-                    && self.size(file).is_some_and(|size| size <= LARGEST)
-            }) {
+            for &file in batch.iter().filter(is_small_and_plain) {
                 let plan = lock(&self.0.foreseen).get(&file).cloned().unwrap_or_default();
                 _ = self.scan(file, &plan);
             }
