@@ -44,7 +44,11 @@ pub struct Candidate {
 impl Candidate {
     /// A file, as it was measured.
     pub fn new(path: &Path, measured: Result<Measurement, Finding>) -> Self {
-        Self { path: path.display().to_string(), measured, verdict: None }
+        Self {
+            path: path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/"),
+            measured,
+            verdict: None,
+        }
     }
 
     /// Adds the verdict of a CASE archive's own audit.

@@ -48,6 +48,21 @@ impl Digest {
         (hash.len() * 2 == algorithm.hex_len()).then(|| Self::from_hash(algorithm, hash))
     }
 
+    /// The bytes that the digits of a SHA-256 spell. They take a third of the memory of the digest.
+    #[doc(hidden)]
+    pub fn sha256_bytes(&self) -> Option<[u8; 32]> {
+        if self.algorithm != Some(Algorithm::Sha256) {
+            return None;
+        }
+        let value = |digit: u8| if digit <= b'9' { digit - b'0' } else { digit - b'a' + 10 };
+        let mut bytes = [0; 32];
+        let (pairs, _) = self.encoded().as_bytes().as_chunks();
+        for (byte, &[high, low]) in bytes.iter_mut().zip(pairs) {
+            *byte = value(high) << 4 | value(low);
+        }
+        Some(bytes)
+    }
+
     /// The algorithm, if digestry can compute it.
     pub fn algorithm(&self) -> Result<Algorithm, Unsupported> {
         self.algorithm.ok_or_else(|| Unsupported(self.algorithm_name().to_owned()))
@@ -75,9 +90,15 @@ impl Digest {
     }
 
     pub(crate) fn from_hash(algorithm: Algorithm, hash: &[u8]) -> Self {
-        let digits = hash.iter().flat_map(|byte| [byte >> 4, byte & 15]);
-        let mut text = format!("{algorithm}:");
-        text.extend(digits.filter_map(|digit| char::from_digit(digit.into(), 16)));
+        let digit =
+            |value: u8| char::from(if value < 10 { b'0' + value } else { b'a' + value - 10 });
+        let mut text = String::with_capacity(algorithm.name().len() + 1 + 2 * hash.len());
+        text.push_str(algorithm.name());
+        text.push(':');
+        for byte in hash {
+            text.push(digit(byte >> 4));
+            text.push(digit(byte & 15));
+        }
         Self { text: text.into(), algorithm: Some(algorithm) }
     }
 

@@ -80,6 +80,12 @@ impl Measurement {
         self.whole
     }
 
+    /// Every digest that was computed.
+    #[doc(hidden)]
+    pub fn digests(&self) -> &[Digest] {
+        &self.digests
+    }
+
     /// The digest in one algorithm, if it was computed.
     pub fn digest(&self, algorithm: Algorithm) -> Option<&Digest> {
         self.digests.iter().find(|digest| digest.algorithm() == Ok(algorithm))

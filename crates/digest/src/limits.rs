@@ -57,6 +57,7 @@ limits! {
     ListingPages "listing-pages" = 10_000, "the pages of a registry's list of repositories, tags or referrers";
     RunBytes "run-bytes" = 128 * MIB, "the results and `--with` archives that a run holds in memory";
     ArchiveDepth "archive-depth" = 4, "the archives nested in one another";
+    SlowestDownload "slowest-download" = 8 * KIB, "how few bytes a second a download may bring, over `--timeout` seconds; 0 allows any rate";
 }
 
 /// The value of every [`Limit`]. The defaults lie well above real use.

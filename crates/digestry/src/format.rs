@@ -19,4 +19,6 @@ pub enum Format {
     /// A waiver without a reason for each finding that keeps the run from passing.
     #[doc(hidden)]
     Waivers,
+    /// A short summary for the page of a CI job or for a pull request.
+    Markdown,
 }

@@ -92,7 +92,7 @@ pub(crate) fn why_not_searched(
 /// Whether a link is only a second name for a folder or archive that the search meets anyway. Any
 /// other file is known by its name, so a link to it could hide it.
 fn is_second_name(link: FileId, root: FileId, delivery: &Delivery) -> bool {
-    let Ok(end) = delivery.follow(root, &delivery.path_below(root, link), Reach::Inside) else {
+    let Ok(end) = delivery.follow(root, &delivery.name_below(root, link), Reach::Inside) else {
         return false;
     };
     let mut way_down = delivery.ancestors(end.file).take_while(|&above| above != root);

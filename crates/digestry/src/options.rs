@@ -12,7 +12,7 @@ use digestry_signature::Demand;
 use digestry_source::{Context, Plan, Progress, Reach};
 use serde::{Serialize, Serializer};
 
-use crate::{format::Format, waiver::rule::Waiver};
+use crate::{format::Format, place::path_label, waiver::rule::Waiver};
 
 pub(crate) const SIGNER_FLAGS: [&str; 3] = ["--key", "--repo", "--certificate-identity"];
 
@@ -69,6 +69,9 @@ pub struct Options {
     /// Whether to record the digest of every file, also of those that no claim covers.
     #[serde(skip)]
     pub(crate) is_for_diff: bool,
+    /// Whether no report will draw the chains, so that the run need not build their tree.
+    #[serde(skip)]
+    pub(crate) needs_no_tree: bool,
     /// Whether the run is to print the images that its targets name, and need not read them.
     pub(crate) only_lists_images: bool,
     /// Whether somebody watches the count of progress.
@@ -111,7 +114,7 @@ impl Loaded {
         let is_empty = self.set.is_empty() && self.waivers == 0;
         is_empty.then(|| {
             Finding::new(Code::ConfigEmpty, "the file has no setting and no waiver")
-                .about(format!("--config {}", self.path.display()))
+                .about(format!("--config {}", path_label(&self.path)))
         })
     }
 }
@@ -127,11 +130,11 @@ pub(crate) struct Output {
 }
 
 fn as_text<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+    serializer.collect_seq(paths.iter().map(|path| path_label(path)))
 }
 
 fn path_as_text<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
-    path.to_string_lossy().serialize(serializer)
+    path_label(path).serialize(serializer)
 }
 
 fn as_seconds<S: Serializer>(age: &Option<Duration>, serializer: S) -> Result<S::Ok, S::Error> {
@@ -142,7 +145,7 @@ fn as_optional_text<S: Serializer>(
     path: &Option<PathBuf>,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
-    path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
+    path.as_deref().map(path_label).serialize(serializer)
 }
 
 impl Options {

@@ -28,8 +28,10 @@ impl Place {
         if file == self.file {
             return self.clone();
         }
-        let shown = self.shown.join(delivery.path_below(self.file, file));
-        Self { file, shown, folder: delivery.parent(file) }
+        // The empty last part ends the path with a separator. Joining a name such as `C:x` would replace the path on Windows.
+        let mut shown = self.shown.join("").into_os_string();
+        shown.push(delivery.path_below(self.file, file));
+        Self { file, shown: shown.into(), folder: delivery.parent(file) }
     }
 
     /// The place of another file in the same folder.
@@ -60,7 +62,7 @@ impl Place {
         if self.shown.as_os_str().is_empty() {
             return ".".into();
         }
-        self.shown.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+        path_label(&self.shown)
     }
 
     /// What a report on this folder calls a file: its path from here, which may start with `../`.
@@ -74,6 +76,11 @@ impl Place {
         }
         delivery.name(file)
     }
+}
+
+/// A path as reports give it: with `/` between its parts, on Windows too.
+pub(crate) fn path_label(path: &Path) -> String {
+    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
 }
 
 pub(crate) fn file_name(path: &Path) -> Cow<'_, str> {

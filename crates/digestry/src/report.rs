@@ -1,8 +1,8 @@
-use std::{fmt, path::PathBuf};
+use std::{fmt, io, path::PathBuf};
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use digestry_oci::Level;
-use digestry_render::{RunReport, Style, escape, html, json, junit, lists, sarif, text};
+use digestry_render::{RunReport, Style, escape, html, json, junit, lists, markdown, sarif, text};
 use digestry_report::{TargetReport, Verdict, count};
 
 use crate::{format::Format, options::Options};
@@ -61,19 +61,30 @@ impl Report {
 
     /// The report as the command would write it to a file.
     pub fn render(&self, format: Format) -> String {
-        self.render_in(format, &Style::default())
+        let mut bytes = Vec::new();
+        // Writing to memory cannot fail, and every format is UTF-8.
+        _ = self.write(format, &Style::default(), &mut bytes);
+        String::from_utf8(bytes).unwrap_or_default()
     }
 
-    pub(crate) fn render_in(&self, format: Format, style: &Style) -> String {
-        match format {
+    /// The formats for programs are many times the size of the report, and are never held whole.
+    pub(crate) fn write(
+        &self,
+        format: Format,
+        style: &Style,
+        out: &mut dyn io::Write,
+    ) -> io::Result<()> {
+        let whole = match format {
+            Format::Json => return json::write(&self.run, out),
+            Format::Sarif => return sarif::write(&self.run, out),
+            Format::Junit => return junit::write(&self.run, out),
             Format::Text => text::render(&self.run, style),
-            Format::Json => json::render(&self.run),
-            Format::Sarif => sarif::render(&self.run),
-            Format::Junit => junit::render(&self.run),
             Format::Html => html::render(&self.run),
+            Format::Markdown => markdown::render(&self.run),
             Format::Repair => lists::repair(&self.run),
             Format::Waivers => lists::waivers(&self.run),
-        }
+        };
+        out.write_all(whole.as_bytes())
     }
 }
 

@@ -12,15 +12,26 @@ use crate::error::Error;
 
 const TEMPORARY_PREFIX: &str = ".digestry-";
 
-/// Writes every file beside its place first, so that a full disk changes none of them.
+/// Saves the files whose content is not these bytes yet.
 pub(crate) fn save<'a>(files: impl IntoIterator<Item = (&'a Path, &'a [u8])>) -> Result<(), Error> {
+    let has_bytes = |path: &Path, bytes: &[u8]| {
+        !is_device(path) && fs::read(path).is_ok_and(|old| old == bytes)
+    };
+    let changed = files.into_iter().filter(|(path, bytes)| !has_bytes(path, bytes));
+    save_streams(changed.map(|(path, bytes)| (path, |out: &mut dyn Write| out.write_all(bytes))))
+}
+
+/// Writes every file beside its place first, so that a full disk changes none of them.
+pub(crate) fn save_streams<'a, W: FnOnce(&mut dyn Write) -> io::Result<()>>(
+    files: impl IntoIterator<Item = (&'a Path, W)>,
+) -> Result<(), Error> {
     let failed = |path: &Path, error: io::Error| {
         Error::new(format!("cannot write {}: {}", path.display(), error.kind()))
     };
     let mut staged = Vec::new();
-    for (path, bytes) in files {
+    for (path, write) in files {
         staged.extend(
-            stage(path, bytes).map_err(|error| failed(path, error))?.map(|ready| (path, ready)),
+            stage(path, write).map_err(|error| failed(path, error))?.map(|ready| (path, ready)),
         );
     }
     for (path, (place, file)) in staged {
@@ -36,25 +47,27 @@ pub(crate) fn is_device(path: &Path) -> bool {
 }
 
 /// The file to replace and its new content, or `None` if nothing is left to do.
-fn stage(path: &Path, bytes: &[u8]) -> io::Result<Option<(PathBuf, NamedTempFile)>> {
-    let existing = fs::metadata(path).ok();
+fn stage(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<Option<(PathBuf, NamedTempFile)>> {
+    let fill = |file: &fs::File| {
+        let mut out = io::BufWriter::with_capacity(64 << 10, file);
+        write(&mut out)?;
+        out.flush()
+    };
     if is_device(path) {
-        return fs::OpenOptions::new().append(true).open(path)?.write_all(bytes).map(|()| None);
-    }
-    if existing.as_ref().is_some_and(|found| found.len() == bytes.len() as u64)
-        && fs::read(path).is_ok_and(|old| old == bytes)
-    {
-        return Ok(None);
+        return fill(&fs::OpenOptions::new().append(true).open(path)?).map(|()| None);
     }
     // A link stays a link, and what it leads to is replaced.
     let place = identity(path);
     let create = |name: &Path| fs::File::create_new(name);
-    let mut file =
+    let file =
         tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder_of(&place), create)?;
-    if let Some(existing) = existing {
+    if let Ok(existing) = fs::metadata(path) {
         file.as_file().set_permissions(existing.permissions())?;
     }
-    file.write_all(bytes)?;
+    fill(file.as_file())?;
     file.as_file().sync_all()?;
     Ok(Some((place, file)))
 }

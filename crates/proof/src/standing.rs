@@ -70,6 +70,14 @@ impl<F: Clone + Eq + Hash> Proof<F> {
         self.standing(&Node::File(file))
     }
 
+    /// Each node that is vouched for, with the last link of its chain, in no order.
+    pub fn links(&self) -> impl Iterator<Item = (&Node<F>, &Link<F>)> {
+        self.standings.iter().filter_map(|(node, standing)| match standing {
+            Standing::Vouched(link) => Some((node, link)),
+            _ => None,
+        })
+    }
+
     /// A node, and then each one before it on its chain, back to the one that was signed.
     pub fn chain(&self, node: &Node<F>) -> impl Iterator<Item = Node<F>> {
         std::iter::successors(Some(node.clone()), |node| match self.standing(node) {

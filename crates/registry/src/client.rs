@@ -24,7 +24,7 @@ pub struct Client {
 impl Client {
     /// A client that has not connected to anything yet. It fails only for certificates that cannot be read.
     pub fn new(settings: Settings, context: &Context) -> Result<Self, Finding> {
-        let transport = Transport::new(&settings, context.progress())?;
+        let transport = Transport::new(&settings, context)?;
         let shared = Shared {
             settings,
             transport,

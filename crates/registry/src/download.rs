@@ -140,7 +140,7 @@ impl Stream<'_> {
         let is_stall = matches!(ureq::Error::from(error), ureq::Error::Timeout(_));
         if !self.breaks.allow(self.position, is_stall) {
             return Err(match is_stall {
-                true => self.access.host.give_up(unreachable("downloads stall; see --timeout")),
+                true => self.access.host.give_up(unreachable("downloads stall or are too slow; see --timeout and --limit slowest-download=BYTES")),
                 false => unreachable("the download keeps breaking off"),
             });
         }

@@ -20,12 +20,20 @@ pub(crate) fn ask(helper: &str, server: &str, timeout: Duration) -> Answer {
     if helper.contains(['/', '\\']) {
         return Err(format!("{program} is not the name of a credential helper"));
     }
-    let child = Command::new(&program)
-        .arg("get")
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null())
-        .spawn();
+    let start = |program: &str| {
+        let mut command = Command::new(program);
+        command
+            .arg("get")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+    };
+    // Windows adds only `.exe` by itself, and the helper of gcloud is a batch file.
+    let child = match start(&program) {
+        Err(error) if cfg!(windows) => start(&format!("{program}.cmd")).map_err(|_| error),
+        child => child,
+    };
     let mut child = child.map_err(|error| format!("{program} cannot be run: {error}"))?;
     // A helper that does not read its input is judged by its output.
     _ = child.stdin.take().map(|mut input| input.write_all(server.as_bytes()));

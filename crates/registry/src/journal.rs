@@ -103,7 +103,9 @@ fn read_entries(content: impl Read) -> io::Result<HashMap<Key, Verified>> {
 impl Journal {
     /// Opens or starts a journal. Entries older than `max_age` do not count.
     pub fn open(path: &Path, max_age: Option<Duration>) -> io::Result<Self> {
-        let mut file = File::options().read(true).append(true).create(true).open(path)?;
+        // Windows neither locks nor shortens a file that is only open for appending. Each writer seeks the end under the lock.
+        let mut file =
+            File::options().read(true).write(true).create(true).truncate(false).open(path)?;
         if !file.metadata()?.is_file() {
             return Err(io::Error::other("a journal must be a plain file"));
         }
@@ -111,6 +113,7 @@ impl Journal {
         let mut start = Vec::new();
         BufReader::new((&file).take(64)).read_until(b'\n', &mut start)?;
         if start.len() < HEADER.len() && HEADER.as_bytes().starts_with(&start) {
+            file.seek(SeekFrom::End(0))?;
             file.write_all(HEADER.as_bytes().get(start.len()..).unwrap_or_default())?;
         } else if start.trim_ascii_end() != HEADER.trim_end().as_bytes() {
             let why = if start.starts_with(b"digestry-journal ") {
@@ -198,6 +201,7 @@ fn append(file: &mut File, line: &str) -> io::Result<()> {
             Some(_) => {}
             None => file.write_all(b"\n")?,
         }
+        file.seek(SeekFrom::End(0))?;
         file.write_all(line.as_bytes())
     };
     let written = write();

@@ -30,6 +30,7 @@ mod journal;
 mod listing;
 mod login;
 mod logins;
+mod pace;
 mod proxy;
 mod repository;
 mod retry;

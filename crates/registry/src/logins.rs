@@ -48,7 +48,12 @@ impl Logins {
                 .map(|folder| folder.join("config.json")),
             podman(var("XDG_RUNTIME_DIR"))
                 .or_else(|| user_runtime_file().filter(|file| file.exists())),
-            podman(var("XDG_CONFIG_HOME").or_else(|| in_home(".config"))),
+            podman(var("XDG_CONFIG_HOME")),
+            // Podman saves here on Windows and macOS, whatever the two variables say.
+            podman(
+                in_home(".config")
+                    .filter(|_| !cfg!(target_os = "linux") || var("XDG_CONFIG_HOME").is_none()),
+            ),
         ];
         Self { files: files.into_iter().flatten().collect(), reads_variable: true }
     }

@@ -45,10 +45,17 @@ impl Settings {
         let in_home = [".config/containers", ".docker"]
             .into_iter()
             .filter_map(|folder| Some(std::env::home_dir()?.join(folder)));
-        let certs_folders = in_home
-            .chain(["/etc/containers".into(), "/etc/docker".into()])
-            .map(|folder| folder.join("certs.d"))
-            .collect();
+        let certs_folders =
+            in_home.chain(system_folders()).map(|folder| folder.join("certs.d")).collect();
         Self { logins: Logins::from_env(), proxy_from_env: true, certs_folders, ..Self::default() }
     }
+}
+
+/// On Windows any user could make `\etc` on the current drive, so only Docker's own folder counts there.
+fn system_folders() -> Vec<PathBuf> {
+    if cfg!(windows) {
+        let program_data = std::env::var_os("ProgramData").map(PathBuf::from);
+        return Vec::from_iter(program_data.map(|folder| folder.join("docker")));
+    }
+    vec!["/etc/containers".into(), "/etc/docker".into()]
 }

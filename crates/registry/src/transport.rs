@@ -5,7 +5,7 @@ use std::{io::Read, sync::Arc, time::Duration};
 
 use digestry_digest::{Limit, Limits};
 use digestry_report::{Code, Finding};
-use digestry_source::{Memo, Progress};
+use digestry_source::{Context, Memo, Progress};
 use ureq::{
     Agent, Body, Proxy,
     http::{self, Method},
@@ -18,8 +18,9 @@ use url::Url;
 
 use crate::{
     Settings,
+    pace::Pace,
     proxy::Proxies,
-    tls::{Interruptible, Tls, TlsConnector},
+    tls::{Tls, TlsConnector, Watched},
 };
 
 const MOST_REDIRECTS: usize = 10;
@@ -103,19 +104,21 @@ pub(crate) struct Transport {
     pub(crate) tls: Arc<Tls>,
     proxies: Proxies,
     progress: Progress,
+    pace: Pace,
     /// One for each proxy, and one for none.
     agents: Memo<Option<String>, Agent>,
 }
 
 impl Transport {
-    pub(crate) fn new(settings: &Settings, progress: &Progress) -> Result<Self, Finding> {
+    pub(crate) fn new(settings: &Settings, context: &Context) -> Result<Self, Finding> {
         let proxies =
             Proxies::read(|name| std::env::var(name).ok().filter(|_| settings.proxy_from_env));
         Ok(Self {
             timeout: settings.timeout,
             tls: Tls::new(settings)?.into(),
             proxies,
-            progress: progress.clone(),
+            progress: context.progress().clone(),
+            pace: Pace::new(context.limits().get(Limit::SlowestDownload), settings.timeout),
             agents: Memo::default(),
         })
     }
@@ -180,8 +183,6 @@ impl Transport {
         request: &HttpRequest<'_>,
         proxy: Option<&Proxy>,
     ) -> Result<http::Response<Body>, ureq::Error> {
-        /// A body that trickles in more slowly would keep a run alive for ever.
-        const SLOWEST_BYTES_A_SECOND: u64 = 8 << 10;
         let mut builder = http::Request::builder().method(request.method.clone()).uri(url.as_str());
         let authorization = request.authorization.map(|value| ("authorization", value));
         for (name, value) in
@@ -190,18 +191,15 @@ impl Transport {
             builder = builder.header(name, value);
         }
         let agent = self.agent(proxy);
+        // The pace counts every byte on the socket. This deadline also ends a stream of framing with no content in it.
         let for_body =
-            Duration::from_secs(request.size.unwrap_or(0).min(1 << 40) / SLOWEST_BYTES_A_SECOND)
-                + self.timeout * 4;
+            self.pace.time_for(request.size.unwrap_or(0)).map(|time| time + self.timeout * 4);
         match &request.form {
             Some(form) => agent.run(
                 builder.header("content-type", "application/x-www-form-urlencoded").body(form)?,
             ),
             None => agent.run(
-                agent
-                    .configure_request(builder.body(())?)
-                    .timeout_recv_body(Some(for_body))
-                    .build(),
+                agent.configure_request(builder.body(())?).timeout_recv_body(for_body).build(),
             ),
         }
     }
@@ -225,9 +223,9 @@ impl Transport {
                 .timeout_recv_body(Some(self.timeout * 4))
                 .build();
             let sockets =
-                ().chain(ConnectProxyConnector::default())
-                    .chain(TcpConnector::default())
-                    .chain(Interruptible(self.progress.clone(), ()));
+                ().chain(ConnectProxyConnector::default()).chain(TcpConnector::default()).chain(
+                    Watched { progress: self.progress.clone(), pace: self.pace, socket: () },
+                );
             Agent::with_parts(
                 config,
                 sockets.chain(TlsConnector(self.tls.clone())),

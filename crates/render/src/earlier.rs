@@ -1,6 +1,6 @@
 //! Recognises what an earlier run wrote, so that only such a file is replaced.
 
-use super::{lists, text};
+use super::{lists, markdown, text};
 
 /// Whether a file that starts and ends so is a report in one of the formats.
 pub fn is_report(start: &str, end: &str) -> bool {
@@ -16,6 +16,7 @@ pub fn is_report(start: &str, end: &str) -> bool {
         && end.contains("\"defaultConfiguration\"")
         && start.contains("\"verdict\": ");
     start.starts_with(text::STAMP)
+        || start.starts_with(markdown::STAMP)
         || is_sorted_sarif
         || start.starts_with(lists::UNFINISHED)
         || start.starts_with("<!DOCTYPE html>")

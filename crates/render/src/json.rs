@@ -39,10 +39,6 @@ struct Totals {
     journal: usize,
 }
 
-pub fn render(report: &RunReport) -> String {
-    pretty(&document(report))
-}
-
 /// Writes the report without holding its text, which is larger than the report itself.
 pub fn write(report: &RunReport, out: impl io::Write) -> io::Result<()> {
     write_pretty(&document(report), out)
@@ -77,7 +73,7 @@ pub fn pretty(value: &impl Serialize) -> String {
     String::from_utf8(json).unwrap_or_default()
 }
 
-fn write_pretty(value: &impl Serialize, out: impl io::Write) -> io::Result<()> {
+pub(crate) fn write_pretty(value: &impl Serialize, out: impl io::Write) -> io::Result<()> {
     let mut out = Escaping(out);
     serde_json::to_writer_pretty(&mut out, value)?;
     out.0.write_all(b"\n")?;

@@ -4,12 +4,16 @@ use std::collections::BTreeMap;
 
 use digestry_report::{ClaimKind, Code, Status, TargetReport, Verdict};
 
+use crate::chain::Chains;
+
 /// The targets of a run, and what concerns them all.
 #[derive(Clone, Debug, Default)]
 pub struct RunReport {
     pub targets: Vec<TargetReport>,
     pub ledgers: Vec<Ledger>,
     pub tolerated: Vec<Tolerated>,
+    /// What the solver decided, if a signer was demanded and a report will draw the tree.
+    pub chains: Option<Chains>,
     pub trusted_roots: Vec<TrustedRoot>,
     /// In the form of RFC 3339, to the second.
     pub started: String,

@@ -1,8 +1,9 @@
-//! SARIF 2.1.0, with the rules and places that code scanning needs.
+//! SARIF 2.1.0, as the code scanning of GitHub reads it.
 
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
     fmt::Write,
+    io,
     path::{Path, PathBuf},
 };
 
@@ -14,6 +15,11 @@ use serde_json::{Value, json};
 
 use super::finding::{describe, is_obstacle, position};
 use crate::{escape::escape, run::RunReport};
+
+/// GitHub refuses a whole upload that has more results.
+const MOST_RESULTS: usize = 25_000;
+/// A finding may stand for every file of a large folder, and GitHub takes 10 MB in all.
+const MOST_ITEMS: usize = 50;
 
 /// The order of the fields matters: `is_report` knows an earlier report by its start.
 #[derive(Serialize)]
@@ -35,41 +41,58 @@ struct Run<'a> {
 }
 
 /// Each result is made when it is written, since it takes ten times the memory of its finding.
-struct Results<'a>(&'a RunReport, &'a [Code]);
+struct Results<'a>(&'a [Found<'a>], &'a [Code]);
+
+type Found<'a> = (&'a TargetReport, &'a Finding);
 
 impl Serialize for Results<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut seen = HashMap::new();
         serializer.collect_seq(
-            findings(self.0).map(|(target, finding)| result(target, finding, self.1, &mut seen)),
+            self.0.iter().map(|(target, finding)| result(target, finding, self.1, &mut seen)),
         )
     }
 }
 
-fn findings(report: &RunReport) -> impl Iterator<Item = (&TargetReport, &Finding)> {
-    report
+pub fn write(report: &RunReport, out: impl io::Write) -> io::Result<()> {
+    let all = report
         .targets()
         .iter()
-        .flat_map(|target| target.findings().iter().map(move |finding| (target, finding)))
-}
+        .flat_map(|target| target.findings().iter().map(move |finding| (target, finding)));
+    // GitHub takes no notice of `suppressions`, and would open an alert for a waived finding.
+    let (waived, mut open): (Vec<_>, Vec<_>) =
+        all.partition(|(_, finding)| finding.waiver_reason().is_some());
+    let left_out = open.len().saturating_sub(MOST_RESULTS);
+    if left_out > 0 {
+        open.sort_by_key(|(_, finding)| level(finding));
+        open.truncate(MOST_RESULTS);
+    }
 
-pub fn render(report: &RunReport) -> String {
-    let codes =
-        Vec::from_iter(BTreeSet::from_iter(findings(report).map(|(_, finding)| finding.code())));
+    let codes = Vec::from_iter(BTreeSet::from_iter(open.iter().map(|(_, found)| found.code())));
     let rules = Vec::from_iter(codes.iter().copied().map(rule));
+    let notice = format!("{left_out} further findings are only in the JSON report.");
+    let notices = Vec::from_iter(
+        (left_out > 0).then(|| json!({"level": "warning", "message": {"text": notice}})),
+    );
     let run = Run {
-        properties: json!({"verdict": report.verdict()}),
+        properties: json!({"verdict": report.verdict(), "waived": waived.len(), "leftOut": left_out}),
         tool: json!({"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": rules}}),
         // GitHub rejects the upload of a run that was not successful, so an inconclusive one must not say so.
-        invocations: json!([{"executionSuccessful": !report.is_interrupted(), "startTimeUtc": report.started}]),
+        invocations: json!([{
+            "executionSuccessful": !report.is_interrupted(),
+            "startTimeUtc": report.started,
+            "toolExecutionNotifications": notices,
+        }]),
         column_kind: "unicodeCodePoints",
-        results: Results(report, &codes),
+        results: Results(&open, &codes),
     };
-    super::json::pretty(&Log {
-        schema: "https://json.schemastore.org/sarif-2.1.0.json",
-        version: "2.1.0",
-        runs: [run],
-    })
+    let schema = "https://json.schemastore.org/sarif-2.1.0.json";
+    super::json::write_pretty(&Log { schema, version: "2.1.0", runs: [run] }, out)
+}
+
+/// What could not be checked stops a gate as an error does.
+fn level(finding: &Finding) -> Severity {
+    if is_obstacle(finding) { Severity::Error } else { finding.severity() }
 }
 
 fn rule(code: Code) -> Value {
@@ -111,7 +134,13 @@ fn result(
         text = format!("{}: {text}", target.target());
         file = Some(archive.to_owned());
     }
-    text.extend((!finding.items().is_empty()).then(|| format!(": {}", finding.items().join(", "))));
+    let (items, unnamed) = finding.items().split_at(finding.items().len().min(MOST_ITEMS));
+    if !items.is_empty() {
+        _ = write!(text, ": {}", items.join(", "));
+    }
+    if !unnamed.is_empty() {
+        _ = write!(text, " and {} more", unnamed.len());
+    }
     for (label, content) in [("Expected", finding.expected()), ("Actual", finding.actual())] {
         text.extend(content.map(|content| format!(". {label}: {}", describe(content))));
     }
@@ -126,13 +155,13 @@ fn result(
         Algorithm::Sha256.digest(identity.as_bytes()).encoded().get(..32).unwrap_or_default()
     );
     let file = file.or_else(|| file_in_folder(path, finding));
-    let suppressions = finding.waiver_reason().map(
-        |reason| json!({"kind": "external", "status": "accepted", "justification": escape(reason)}),
-    );
-    json!({ "partialFingerprints": {"digestry/v1": fingerprint}, "suppressions": Vec::from_iter(suppressions), "ruleId": finding.code(),
+    json!({
+        // GitHub reads only the second of these. Without it, all findings in one archive would share the hash of its first line.
+        "partialFingerprints": {"digestry/v1": fingerprint, "primaryLocationLineHash": fingerprint},
+        "suppressions": [],
+        "ruleId": finding.code(),
         "ruleIndex": codes.binary_search(&finding.code()).unwrap_or_default(),
-        // What could not be checked stops a gate as an error does.
-        "level": if is_obstacle(finding) { Severity::Error } else { finding.severity() },
+        "level": level(finding),
         "message": {"text": literal(&format!("{text}. {}", finding.help()))},
         "locations": [{"physicalLocation": {
             "artifactLocation": {"uri": uri(file.as_deref().unwrap_or(path))},

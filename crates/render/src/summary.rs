@@ -101,6 +101,7 @@ pub(super) fn line(page: &mut Page, target: &TargetReport) {
     let (lead, paint) = verdict_lead(target.verdict());
     let lead = if target.is_waived() { format!("{lead} (waived)") } else { lead };
     let (what, counts) = halves(target);
+    let what = format!("{}{what}", target.target());
     if page
         .style
         .width
@@ -116,14 +117,15 @@ pub(super) fn line(page: &mut Page, target: &TargetReport) {
 /// `shop.tgz (CASE shop 1.2.0, unsigned): 31 verified, 14 unchecked (images: use --online)`.
 pub(super) fn sentence(target: &TargetReport) -> String {
     let (what, counts) = halves(target);
-    format!("{what}: {counts}")
+    format!("{}{what}: {counts}", target.target())
 }
 
-fn errors(target: &TargetReport) -> usize {
+pub(super) fn errors(target: &TargetReport) -> usize {
     target.findings().iter().filter(|finding| finding.severity() == Severity::Error).count()
 }
 
-fn halves(target: &TargetReport) -> (String, String) {
+/// The kind, name and signer in brackets, and the counts.
+pub(super) fn halves(target: &TargetReport) -> (String, String) {
     let kind = match target.kind() {
         Kind::Cnab => Some("CNAB bundle"),
         Kind::Case => Some("CASE"),
@@ -160,7 +162,7 @@ fn halves(target: &TargetReport) -> (String, String) {
         0 => "nothing is wrong with the folder itself".into(),
         remarks => format!("see the {} above", count(remarks, "remark")),
     };
-    (format!("{}{what}", target.target()), counts)
+    (what, counts)
 }
 
 /// The reasons that are short advice. A long one is a finding's message, which stands above.
@@ -274,6 +276,18 @@ fn fitted(path: &str, room: usize) -> String {
 pub(super) fn total(page: &mut Page, report: &RunReport) {
     let (lead, paint) = verdict_lead(report.verdict());
     page.prose(&lead, paint, &totals(report));
+}
+
+/// What the run's verdict means, for a reader who has not met digestry.
+pub(super) fn meaning(report: &RunReport) -> &'static str {
+    match report.verdict() {
+        Verdict::Pass if report.waived_targets() > 0 => {
+            "Nothing is wrong beyond the faults that waivers accept."
+        }
+        Verdict::Pass => "Everything that was read has the digest that is recorded for it.",
+        Verdict::Fail => "Some content is not what its digest or signature says.",
+        _ => "Nothing was found wrong, but not everything could be proven.",
+    }
 }
 
 /// `3 targets: 1 failed, 2 passed. Claims: 1 failed, 40 verified.`

@@ -11,7 +11,7 @@ use crate::{
     text,
 };
 
-fn case(number: usize, is_damaged: bool) -> TargetReport {
+pub(crate) fn case(number: usize, is_damaged: bool) -> TargetReport {
     let mut target = TargetReport::new(format!("cases/shop-1.{number}.0.tgz"), Kind::Case);
     target.identify(Some("shop"), Some(&format!("1.{number}.0")));
     target.accept(Claim::new(ClaimKind::File, "README.md"));
@@ -35,13 +35,19 @@ fn case(number: usize, is_damaged: bool) -> TargetReport {
     target
 }
 
-fn report(targets: Vec<TargetReport>) -> RunReport {
+pub(crate) fn report(targets: Vec<TargetReport>) -> RunReport {
     let ledgers = Vec::from_iter((targets.len() > 1).then(|| Ledger {
         target: targets.len(),
         side_file: 1,
         ..Ledger::new("cases".into())
     }));
     RunReport { targets, ledgers, started: "1970-01-01T00:00:00Z".into(), ..RunReport::default() }
+}
+
+pub(crate) fn written(write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> String {
+    let mut bytes = Vec::new();
+    write(&mut bytes).unwrap();
+    String::from_utf8(bytes).unwrap()
 }
 
 #[test]
@@ -52,7 +58,7 @@ fn one_target() {
         "narrow_and_verbose",
         text::render(&report, &Style { width: Some(60), verbose: true, ..Style::default() })
     );
-    insta::assert_snapshot!("junit", junit::render(&report));
+    insta::assert_snapshot!("junit", written(|out| junit::write(&report, out)));
 }
 
 #[test]

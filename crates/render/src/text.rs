@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet, hash_map::Entry};
 use digestry_report::{Code, Finding, Severity, Status, TargetReport, Verdict, count};
 
 use super::{
-    faults,
+    chain, faults,
     finding::{self, is_obstacle},
     page::{BOLD, GREEN, PLAIN, Page, RED, Style, YELLOW},
     summary, unproven,
@@ -47,6 +47,11 @@ pub fn render(report: &RunReport, style: &Style) -> String {
     shown.iter().for_each(|target| writer.target(target, !is_one, sums_up));
     writer.sum_up();
     let mut page = writer.page;
+    if style.verbose
+        && let Some(chains) = &report.chains
+    {
+        chain::write(&mut page, chains);
+    }
     if sums_up {
         faults::write(&mut page, &shown);
     }

@@ -1,10 +1,17 @@
-//! What a run did not prove, and how its files were accounted for, in sentences that text and HTML share.
+//! What a run did not prove, and how its files were accounted for, in sentences that the formats share.
 
 use std::collections::BTreeMap;
 
-use digestry_report::{ClaimKind, Status, TargetReport, count};
+use digestry_report::{ClaimKind, Status, TargetReport, Verdict, count};
 
 use crate::run::{Ledger, RunReport};
+
+pub(super) const NOTHING: &str = "Every claim was settled, and every file is covered.";
+
+/// All that a run did not prove.
+pub(super) fn all(report: &RunReport) -> Vec<String> {
+    [caveats(report), gaps(report), tolerated(report, false)].concat()
+}
 
 /// `dist: every file is accounted for: 3 covered by a digest, 1 side file.`
 pub(super) fn ledger(ledger: &Ledger) -> String {
@@ -71,7 +78,7 @@ pub(super) fn caveats(report: &RunReport) -> Vec<String> {
 }
 
 /// Each reason for which something was not proven, with how often it applies, the commonest first.
-pub(super) fn gaps(report: &RunReport) -> Vec<String> {
+fn gaps(report: &RunReport) -> Vec<String> {
     const MOST_REASONS: usize = 12;
     let mut reasons = BTreeMap::<_, usize>::new();
     for claim in report
@@ -97,6 +104,14 @@ pub(super) fn gaps(report: &RunReport) -> Vec<String> {
     );
     let uncovered: usize = report.targets().iter().map(|target| target.uncovered().len()).sum();
     gaps.extend((uncovered > 0).then(|| format!("No digest covers {}.", count(uncovered, "file"))));
+    let not_vouched: usize = report.ledgers.iter().map(|ledger| ledger.not_vouched).sum();
+    if not_vouched > 0 {
+        gaps.push(format!("No signature vouches for {}.", count(not_vouched, "file")));
+    }
+    let unread = report.targets().iter().filter(|target| target.verdict() == Verdict::Inconclusive);
+    if let number @ 1.. = unread.count() {
+        gaps.push(format!("The check of {} was inconclusive.", count(number, "target")));
+    }
     let has_anchor = report.demands_signer
         || report
             .targets()

@@ -59,6 +59,8 @@ impl Content {
     /// What was measured, in the algorithm of the digest that it is held against.
     pub(crate) fn measured(actual: &Measurement, like: &Digest) -> Option<Self> {
         let digest = actual.digest(like.algorithm().unwrap_or(Algorithm::Sha256));
+        // Two equal digests share one text.
+        let digest = digest.map(|own| if own.as_str() == like.as_str() { like } else { own });
         let content = Self { digest: digest.map(Arc::from), size: Some(actual.size()) };
         actual.is_whole().then_some(content)
     }
@@ -94,13 +96,20 @@ impl From<&Digest> for Content {
 /// A document's statement that some content has a digest and size, and what became of it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Claim {
-    subject: String,
+    subject: Box<str>,
     kind: ClaimKind,
     pub(crate) status: Status,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) expected: Option<Content>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) actual: Option<Content>,
+    #[serde(flatten)]
+    details: Option<Box<Details>>,
+}
+
+/// Boxed, because the many claims of a large list have none of these.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+struct Details {
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<Box<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -121,23 +130,17 @@ struct Needed {
 impl Claim {
     /// A claim that is not settled yet.
     pub fn new(kind: ClaimKind, subject: impl Into<String>) -> Self {
-        let (subject, status) = (bounded(subject), Status::Unchecked);
-        Self {
-            subject,
-            kind,
-            status,
-            expected: None,
-            actual: None,
-            reason: None,
-            source: None,
-            journal: None,
-            needs: None,
-        }
+        let (subject, status) = (bounded(subject).into(), Status::Unchecked);
+        Self { subject, kind, status, expected: None, actual: None, details: None }
+    }
+
+    fn details(&mut self) -> &mut Details {
+        self.details.get_or_insert_default()
     }
 
     /// Replaces the subject.
     pub fn renamed(mut self, subject: impl Into<String>) -> Self {
-        self.subject = bounded(subject);
+        self.subject = bounded(subject).into();
         self
     }
 
@@ -155,33 +158,36 @@ impl Claim {
 
     /// Sets why the claim has its status.
     pub fn because(mut self, reason: impl Into<String>) -> Self {
-        self.reason = Some(bounded(reason).into());
+        self.details().reason = Some(bounded(reason).into());
         self
     }
 
     /// Sets the name and version of the dependency that the claim is about.
     #[doc(hidden)]
     pub fn needing(mut self, name: impl Into<String>, version: impl Into<String>) -> Self {
-        self.needs = Some(Needed { name: bounded(name), version: bounded(version) }.into());
+        self.details().needs =
+            Some(Needed { name: bounded(name), version: bounded(version) }.into());
         self
     }
 
     /// Sets where content outside the target was found.
     pub fn read_from(mut self, source: impl Into<String>) -> Self {
-        self.source = Some(bounded(source).into());
+        self.details().source = Some(bounded(source).into());
         self
     }
 
     /// Sets when an earlier run read the content, if this one took the result from a journal.
     #[doc(hidden)]
     pub fn recalled(mut self, time: Option<&str>) -> Self {
-        self.journal = time.map(Into::into);
+        if let Some(time) = time {
+            self.details().journal = Some(time.into());
+        }
         self
     }
 
     /// When an earlier run read the content, if this one took the result from a journal.
     pub fn journal(&self) -> Option<&str> {
-        self.journal.as_deref()
+        self.details.as_ref()?.journal.as_deref()
     }
 
     /// The content that the claim is about, such as a path or `app:1.2 > linux/arm64 > layer 3`.
@@ -211,11 +217,11 @@ impl Claim {
 
     /// Why the claim has its status. Every skipped or unchecked claim has a reason.
     pub fn reason(&self) -> Option<&str> {
-        self.reason.as_deref()
+        self.details.as_ref()?.reason.as_deref()
     }
 
     /// Where content outside the target was found.
     pub fn source(&self) -> Option<&str> {
-        self.source.as_deref()
+        self.details.as_ref()?.source.as_deref()
     }
 }

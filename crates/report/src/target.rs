@@ -235,6 +235,12 @@ impl TargetReport {
         }
     }
 
+    /// Makes room for this many further claims. A list that grew by itself would hold both its old and its new memory.
+    #[doc(hidden)]
+    pub fn reserve_claims(&mut self, number: usize) {
+        self.claims.reserve_exact(number);
+    }
+
     /// Marks the finding with this index as accepted.
     #[doc(hidden)]
     pub fn waive(&mut self, index: usize, reason: String) {

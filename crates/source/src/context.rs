@@ -33,10 +33,10 @@ impl Default for Context {
 }
 
 impl Context {
-    /// A context that works on `jobs` things at once. The default is one for each core, or fewer under a
-    /// cap on address space.
+    /// A context that works on `jobs` things at once. The default is one for each core. Under a cap on
+    /// address space, it works on fewer.
     pub fn new(limits: Limits, jobs: Option<NonZero<usize>>, progress: Progress) -> Self {
-        let jobs = jobs.map_or_else(crate::threads::default_count, NonZero::get);
+        let jobs = crate::threads::count(jobs);
         let helpers = isize::try_from(jobs - 1).unwrap_or(isize::MAX).min(255);
         Self {
             limits: limits.into(),

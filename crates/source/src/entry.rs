@@ -7,16 +7,10 @@ use std::{
     sync::{Arc, Mutex, MutexGuard},
 };
 
-use digestry_digest::{Algorithm, Measurement};
+use digestry_digest::Measurement;
 use digestry_report::{Code, Finding};
 
-use crate::{
-    id::FileId,
-    lock::lock,
-    method::Method,
-    scan::{Plan, Scan},
-    shape::Shape,
-};
+use crate::{id::FileId, known::Known, lock::lock, method::Method, scan::Scan, shape::Shape};
 
 /// What a name in a [`Tree`](crate::Tree) is.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,7 +79,7 @@ pub(crate) struct Entry {
     pub(crate) location: Location,
     pub(crate) shape: Shape,
     pub(crate) is_hard_link: bool,
-    pub(crate) scan: ScanCell,
+    pub(crate) scan: Known,
     pub(crate) held: Mutex<Option<Arc<Vec<u8>>>>,
     /// The pass over this entry, if it is an archive inside a stream and too large to hold.
     pub(crate) inner: Mutex<Option<Box<Pass>>>,
@@ -103,9 +97,6 @@ pub(crate) enum Location {
     Unreadable(Finding),
 }
 
-/// What reading a file showed.
-pub(crate) type ScanCell = Mutex<Option<Arc<Scan>>>;
-
 impl Entry {
     pub(crate) fn new(kind: EntryKind, location: Location, scan: Option<Scan>) -> Self {
         Self {
@@ -113,7 +104,7 @@ impl Entry {
             location,
             shape: Shape::Other,
             is_hard_link: false,
-            scan: Mutex::new(scan.map(Arc::new)),
+            scan: Known::new(scan),
             held: Mutex::default(),
             inner: Mutex::default(),
         }
@@ -123,40 +114,9 @@ impl Entry {
         if let EntryKind::File(size) = self.kind { size } else { 0 }
     }
 
-    pub(crate) fn scan(&self) -> MutexGuard<'_, Option<Arc<Scan>>> {
-        lock(&self.scan)
-    }
-
     /// The content, if it is kept in memory.
     pub(crate) fn held(&self) -> MutexGuard<'_, Option<Arc<Vec<u8>>>> {
         lock(&self.held)
-    }
-}
-
-/// The scan in a cell if it answers the plan, and else a new one from `read`.
-pub(crate) fn scan_once(
-    cell: &ScanCell,
-    plan: &Plan,
-    read: impl FnOnce(&Plan) -> Result<Scan, Finding>,
-) -> Result<Arc<Scan>, Finding> {
-    // Held while the file is read, so that a second thread waits for the result.
-    let mut known = lock(cell);
-    if let Some(scan) = known.as_ref().filter(|scan| scan.answers(plan)) {
-        return Ok(scan.clone());
-    }
-    // What an earlier reading gave is computed again, so that two plans cannot take turns for ever.
-    let plan = known.iter().fold(plan.clone(), |plan, earlier| plan.and(&earlier.plan()));
-    let scan = read(&plan)?;
-    learn(&mut known, scan)
-}
-
-/// Records a reading, which must have met the same bytes as any earlier one.
-pub(crate) fn learn(known: &mut Option<Arc<Scan>>, scan: Scan) -> Result<Arc<Scan>, Finding> {
-    let identity = |scan: &Scan| scan.raw().digest(Algorithm::Sha256).cloned();
-    match known {
-        Some(earlier) if identity(earlier) != identity(&scan) => Err(Finding::changed()),
-        Some(earlier) if earlier.answers(&scan.plan()) => Ok(earlier.clone()),
-        _ => Ok(known.insert(scan.into()).clone()),
     }
 }
 

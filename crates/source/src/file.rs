@@ -101,6 +101,11 @@ impl ReadAt for SteadyFile {
     }
 }
 
+/// The listing of a folder on Windows may give a size and a time that are out of date, which would look like a change.
+pub(crate) fn listed_metadata(entry: &fs::DirEntry) -> io::Result<Metadata> {
+    if cfg!(windows) { fs::symlink_metadata(entry.path()) } else { entry.metadata() }
+}
+
 #[cfg(unix)]
 fn read_at(file: &File, into: &mut [u8], offset: u64) -> io::Result<usize> {
     std::os::unix::fs::FileExt::read_at(file, into, offset)

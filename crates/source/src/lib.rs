@@ -28,6 +28,7 @@ mod file;
 mod gzip;
 mod id;
 mod input;
+mod known;
 mod lenient_header;
 mod lock;
 mod memo;

@@ -126,6 +126,10 @@ impl Scan {
         &self.head
     }
 
+    pub(crate) fn was_unpacked(&self) -> bool {
+        self.unpacked.is_some()
+    }
+
     /// The plan that would give this scan again.
     pub(crate) fn plan(&self) -> Plan {
         let computed = Algorithm::ALL

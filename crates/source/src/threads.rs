@@ -1,14 +1,14 @@
-//! How many threads a run uses when the user does not say.
+//! How many threads a run uses.
 
 use std::{num::NonZero, thread};
 
 /// A thread reserves far more addresses than it uses, for its stack and its part of the heap.
 const ADDRESSES_PER_THREAD: u64 = 256 << 20;
 
-/// One for each core, or fewer under a cap on address space, such as `ulimit -v` sets.
-pub(crate) fn default_count() -> usize {
-    let cores = thread::available_parallelism().map_or(1, NonZero::get);
-    count_within(cores, address_space())
+/// As many as are wanted, or else one for each core. Under a cap on address space, such as `ulimit -v` sets, there are fewer.
+pub(crate) fn count(wanted: Option<NonZero<usize>>) -> usize {
+    let wanted = wanted.or_else(|| thread::available_parallelism().ok());
+    count_within(wanted.map_or(1, NonZero::get), address_space())
 }
 
 #[cfg(unix)]

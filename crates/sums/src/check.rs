@@ -56,7 +56,7 @@ pub struct Settled {
     /// How the file's name stands to the entry's.
     pub naming: NameMatch,
     /// The entry's name, if a signature of the list could not speak for the name of the file that was found.
-    pub other_name: Option<String>,
+    pub other_name: Option<Box<str>>,
 }
 
 /// Whether a file matches its entry.
@@ -117,7 +117,7 @@ pub fn check(
         if let Some(other) = entry.as_name_first.take()
             && delivery.child(setting.folder, &other.0).is_some()
         {
-            (entry.name, entry.digests) = *other;
+            (entry.name, entry.digests) = (other.0.into(), other.1.into());
         }
     }
     let locator = Locator::new(&list, setting.list, setting.folder, delivery, setting.reach);
@@ -146,6 +146,7 @@ pub fn check(
         }
     }
     warn_of_other_names(&asked, report);
+    report.reserve_claims(asked.len());
     let mut settler = Settler { list: &list, setting, delivery, loses_one_folder, report };
     let settled: Vec<_> =
         asked.into_iter().map(|(entry, located)| settler.settle(entry, located)).collect();
@@ -218,7 +219,7 @@ fn warn_of_other_names(asked: &[(&Entry, Located)], report: &mut TargetReport) {
         let names: Vec<_> = asked
             .iter()
             .filter(|(_, located)| is_meant(located))
-            .map(|(entry, _)| &entry.name)
+            .map(|(entry, _)| &*entry.name)
             .collect();
         if !names.is_empty() {
             report.add(
@@ -276,8 +277,7 @@ impl Settler<'_> {
                 settled.outcome =
                     self.compare(entry, Claim::new(ClaimKind::File, subject), found.file);
                 settled.naming = self.naming(likeness);
-                settled.other_name =
-                    (settled.naming == NameMatch::Other).then(|| subject.to_owned());
+                settled.other_name = (settled.naming == NameMatch::Other).then(|| subject.into());
                 settled.found = Some(found);
                 return settled;
             }
@@ -303,6 +303,12 @@ impl Settler<'_> {
         } else if self.setting.demand == Demand::SkipAbsent && is_only_absent {
             self.report.skip(claim, "absent, and left out by --ignore-missing");
         } else {
+            let looks_again = is_only_absent && self.report.findings().len() < MOST_SECOND_LOOKS;
+            let why = if looks_again {
+                explain::absence(why, subject, self.setting.folder, self.delivery)
+            } else {
+                why
+            };
             self.report.reject(claim, why.at(self.list.place_of(entry)));
         }
         settled.in_its_place =

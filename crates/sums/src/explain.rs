@@ -1,7 +1,7 @@
 //! Finds a harmless cause for a file that differs from its entry, so that the help can name it.
 
 use digestry_digest::Expected;
-use digestry_report::{Code, Finding};
+use digestry_report::{Code, Finding, quote};
 use digestry_source::{Compression, Delivery, FileId, Plan, Shape, explain_line_ends};
 
 pub(crate) fn mismatch(
@@ -38,4 +38,26 @@ fn compression_help(
         delivery.scan(file, &Plan::default().checking([expected.digest()]).unpacking(true)).ok()?;
     let help = "The recorded digest is that of the tar inside this file, without its compression. Ask the publisher for the digest of the file itself.";
     expected.check(scan.unpacked()?.ok()?).is_ok().then_some(help)
+}
+
+/// Names a file that differs from the absent one only in case. Windows and macOS would open it, and a user there sees no difference.
+pub(crate) fn absence(
+    finding: Finding,
+    name: &str,
+    folder: FileId,
+    delivery: &Delivery,
+) -> Finding {
+    let in_any_case = |folder: FileId, part: &str| {
+        let wanted = part.to_lowercase();
+        let children = delivery.children(folder).ok()?;
+        children.iter().copied().find(|&child| delivery.name(child).to_lowercase() == wanted)
+    };
+    let found = name.split('/').try_fold(folder, in_any_case);
+    match found.map(|file| delivery.name_below(folder, file)) {
+        Some(other) if other != name => finding.with_help(format!(
+            "There is a file {}, whose name differs only in case. If it is the same file, give it the name that the list has.",
+            quote(&other)
+        )),
+        _ => finding,
+    }
 }

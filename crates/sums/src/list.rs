@@ -70,6 +70,7 @@ impl List {
             }
             None => list.read_lines((1..).zip(text.lines())),
         }
+        list.entries.shrink_to_fit();
         list.text = text.into_owned();
         Ok(list)
     }
@@ -125,18 +126,19 @@ impl List {
             let after_newlines = self.text.match_indices('\n').map(|(newline, _)| newline + 1);
             [0].into_iter().chain(after_newlines).collect()
         });
-        let line = self.text.get(*starts.get(entry.line.checked_sub(1)?)?..)?;
-        Some(Location::line_start(&self.name, entry.line, line.trim_start_matches('\u{feff}')))
+        let number = entry.line as usize;
+        let line = self.text.get(*starts.get(number.checked_sub(1)?)?..)?;
+        Some(Location::line_start(&self.name, number, line.trim_start_matches('\u{feff}')))
     }
 
     /// The names of its entries.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.entries.iter().map(|entry| entry.name.as_str())
+        self.entries.iter().map(|entry| &*entry.name)
     }
 
     /// The name of each entry, with the digests that it may mean.
     pub fn digests(&self) -> impl Iterator<Item = (&str, &[digestry_digest::Digest])> {
-        self.entries.iter().map(|entry| (entry.name.as_str(), entry.digests.as_slice()))
+        self.entries.iter().map(|entry| (&*entry.name, &*entry.digests))
     }
 
     /// Whether any entry records a digest.
@@ -216,10 +218,9 @@ impl List {
             return;
         }
         for (entry, text) in name_first {
-            self.faults.push((
-                entry.line,
-                line::damaged().at(Location::line_start(&self.name, entry.line, text)),
-            ));
+            let number = entry.line as usize;
+            self.faults
+                .push((number, line::damaged().at(Location::line_start(&self.name, number, text))));
         }
         self.faults.sort_by_key(|(number, _)| *number);
     }

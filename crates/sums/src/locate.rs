@@ -2,7 +2,6 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    path::Path,
     sync::OnceLock,
 };
 
@@ -58,7 +57,7 @@ impl<'a> Locator<'a> {
     }
 
     pub(crate) fn resolve(&self, name: &str) -> Result<Resolved, Finding> {
-        self.delivery.resolve(self.folder, Path::new(&clean_path(name)?), self.reach)
+        self.delivery.resolve(self.folder, &clean_path(name)?, self.reach)
     }
 
     pub(crate) fn locate(&self, name: &str) -> Located {
@@ -163,7 +162,7 @@ pub(crate) fn choose_stand_ins(
     for (entry, place) in entries.iter().zip(located) {
         if let Located::Found(found, likeness) = place
             && *likeness != Likeness::Exact
-            && chosen.get(&known_as(found)).is_none_or(|(name, _)| *name != entry.name)
+            && chosen.get(&known_as(found)).is_none_or(|(name, _)| *name != &*entry.name)
         {
             *place = clean_path(&entry.name).err().map_or(Located::Absent, Located::Nowhere);
         }

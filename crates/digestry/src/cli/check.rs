@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 
-use digestry_render::{Style, json};
+use digestry_render::Style;
 use digestry_report::Verdict;
 
 use super::{
@@ -10,7 +10,7 @@ use super::{
     stop::Stop,
     terminal::Terminal,
 };
-use crate::{check::check, format::Format, options::Output, report::Report};
+use crate::{check::check, options::Output, report::Report};
 
 /// `words` is the whole command line.
 pub(super) fn run(args: &Check, words: &[OsString], terminal: &Terminal) -> Result<Verdict, Stop> {
@@ -30,12 +30,10 @@ pub(super) fn run(args: &Check, words: &[OsString], terminal: &Terminal) -> Resu
 
 fn deliver(report: &Report, output: &Output, outputs: &Outputs, terminal: &Terminal) -> Verdict {
     let style = Style { verbose: output.verbose, quiet: output.quiet, ..terminal.out };
-    let printed = match output.format.unwrap_or_default() {
-        Format::Json => terminal.stream(|out| json::write(&report.run, out)),
-        format => terminal.print(report.render_in(format, &style).as_bytes()),
-    };
+    let printed =
+        terminal.stream(|out| report.write(output.format.unwrap_or_default(), &style, out));
     let for_file = Style { verbose: output.verbose, is_kept: true, ..Style::default() };
-    let saved = outputs.write(|format| report.render_in(format, &for_file));
+    let saved = outputs.write(report, &for_file);
     // A fault in the content outranks a report that could not be written.
     let troubles =
         [printed, saved].into_iter().filter_map(Result::err).map(|stop| terminal.stopped(stop));

@@ -10,13 +10,14 @@ mod images;
 mod outputs;
 mod pin;
 mod progress;
-
 mod stop;
 mod terminal;
+#[cfg(windows)]
+mod wildcards;
 
 use std::{path::Path, process::ExitCode};
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 use digestry_report::Verdict;
 
 use self::{
@@ -27,14 +28,27 @@ use self::{
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    if !cfg!(windows) {
+        return run();
+    }
+    // The main thread of a Windows program has too small a stack for the deepest document that is allowed.
+    match std::thread::Builder::new().stack_size(8 << 20).spawn(run) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => run(),
+    }
+}
+
+fn run() -> ExitCode {
     let words = args::with_colour_value(std::env::args_os());
-    let cli = Cli::try_parse_from(&words).unwrap_or_else(|error| {
+    let cli = Cli::of(&words).unwrap_or_else(|error| {
         if error.use_stderr() {
             outputs::void_after_usage_error(&words);
         }
         error.exit()
     });
     let terminal = Terminal::new(cli.color);
+    #[cfg(windows)]
+    let cli = Cli { command: wildcards::expanded(cli.command), ..cli };
     let outcome = match cli.command {
         Command::Check(args) => check::run(&args, &words, &terminal),
         Command::Digest(args) => digest::run(&args, &terminal),

@@ -3,12 +3,16 @@
 use std::{
     ffi::OsString,
     fs,
-    io::{Read, Seek, SeekFrom},
+    io::{self, Read, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
+    sync::Mutex,
 };
 
-use digestry_render::earlier;
+use digestry_render::{Style, earlier};
 use digestry_report::{Code, Finding, Kind, TargetReport};
+
+use digestry_source::lock;
+use tempfile::SpooledTempFile;
 
 use super::stop::Stop;
 use crate::{
@@ -17,14 +21,15 @@ use crate::{
     format::Format,
     options::Options,
     outside::UNREAD,
+    place::path_label,
     report::Report,
-    save::{folder_of, identity, is_device, save},
+    save::{folder_of, identity, is_device, save_streams},
 };
 
 pub(super) struct Outputs {
     files: Vec<(Format, PathBuf)>,
-    /// The earlier reports. One that turns out to be a part of the delivery is put back.
-    earlier: Vec<(PathBuf, Vec<u8>)>,
+    /// A copy of each earlier report. One that turns out to be a part of the delivery is put back.
+    earlier: Vec<(PathBuf, Mutex<SpooledTempFile>)>,
 }
 
 impl Outputs {
@@ -34,6 +39,7 @@ impl Outputs {
         let inputs: Vec<_> =
             targets.iter().chain(options.inputs()).map(|path| identity(path)).collect();
         let mut outputs = Self { files: files.to_vec(), earlier: Vec::new() };
+        let mut with_report = Vec::new();
         for (format, file) in files.iter().filter(|(_, file)| file.is_dir() || !is_device(file)) {
             let id = identity(file);
             let is_free = !id.exists()
@@ -54,15 +60,15 @@ impl Outputs {
                 ));
             }
             if is_free {
-                outputs.earlier.extend(fs::read(&id).ok().map(|bytes| (file.clone(), bytes)));
+                if id.metadata().is_ok_and(|found| found.len() > 0) {
+                    with_report.push((*format, file.clone()));
+                }
+                outputs.earlier.extend(copy_of(&id).ok().map(|copy| (file.clone(), copy.into())));
                 options.hidden.push(id.clone());
             }
             options.outputs.push(id);
         }
-        let has_report = |file: &PathBuf| {
-            outputs.earlier.iter().any(|(earlier, bytes)| earlier == file && !bytes.is_empty())
-        };
-        void(files.iter().filter(|(_, file)| has_report(file)), &unfinished(targets, options))?;
+        void(&with_report, &unfinished(targets, options))?;
         Ok(outputs)
     }
 
@@ -75,25 +81,35 @@ impl Outputs {
         };
         let contested =
             self.earlier.iter().filter(|(file, _)| report.contested.contains(&identity(file)));
-        save(contested.map(|(file, bytes)| (file.as_path(), bytes.as_slice())))?;
+        save_streams(contested.map(|(file, copy)| {
+            (file.as_path(), |out: &mut dyn Write| io::copy(&mut *lock(copy), out).map(drop))
+        }))?;
         Err(overwrites_input(file))
     }
 
-    pub(super) fn write(&self, render: impl Fn(Format) -> String) -> Result<(), Stop> {
-        let texts: Vec<_> =
-            self.files.iter().map(|(format, file)| (file, render(*format))).collect();
-        Ok(save(texts.iter().map(|(file, text)| (file.as_path(), text.as_bytes())))?)
+    pub(super) fn write(&self, report: &Report, style: &Style) -> Result<(), Stop> {
+        Ok(write_all(&self.files, report, style)?)
     }
 }
 
+/// The report of a large run is larger than the run's own memory, so its copy goes to a temporary file.
+fn copy_of(file: &Path) -> io::Result<SpooledTempFile> {
+    let mut copy = tempfile::spooled_tempfile(4 << 20);
+    io::copy(&mut fs::File::open(file)?, &mut copy)?;
+    copy.rewind()?;
+    Ok(copy)
+}
+
+fn write_all(files: &[(Format, PathBuf)], report: &Report, style: &Style) -> Result<(), Error> {
+    save_streams(files.iter().map(|(format, file)| {
+        (file.as_path(), move |out: &mut dyn Write| report.write(*format, style, out))
+    }))
+}
+
 /// Replaces earlier reports with that of an unfinished run. Where that cannot be written, as on a full disk, they are removed.
-fn void<'a>(
-    files: impl Iterator<Item = &'a (Format, PathBuf)>,
-    unfinished: &Report,
-) -> Result<(), Error> {
-    let texts: Vec<_> = files.map(|(format, file)| (file, unfinished.render(*format))).collect();
-    save(texts.iter().map(|(file, text)| (file.as_path(), text.as_bytes()))).inspect_err(|_| {
-        for (file, _) in &texts {
+fn void(files: &[(Format, PathBuf)], unfinished: &Report) -> Result<(), Error> {
+    write_all(files, unfinished, &Style::default()).inspect_err(|_| {
+        for (_, file) in files {
             // The run ends with the first error in any case.
             _ = fs::remove_file(identity(file)).or_else(|_| fs::write(file, ""));
         }
@@ -115,7 +131,7 @@ pub(super) fn void_after_usage_error(words: &[OsString]) {
         !is_device(file) && !is_also_an_input(file) && is_earlier_output(*format, file)
     });
     // The usage error is what the user needs to hear of.
-    _ = void(files.iter(), &unfinished(&[], &Options::default()));
+    _ = void(&files, &unfinished(&[], &Options::default()));
 }
 
 fn values_of<'a>(flag: &'a str, words: &'a [String]) -> impl Iterator<Item = &'a str> {
@@ -143,8 +159,7 @@ pub(super) fn unfinished(targets: &[PathBuf], options: &Options) -> Report {
     let mut report = Report::new(options);
     // A name in a registry may hold a password.
     let label = |target: &PathBuf| {
-        Some(target.display().to_string())
-            .filter(|label| !label.contains("://") || !label.contains('@'))
+        Some(path_label(target)).filter(|label| !label.contains("://") || !label.contains('@'))
     };
     let mut target = TargetReport::new(
         targets.iter().find_map(label).unwrap_or_else(|| "the run".into()),

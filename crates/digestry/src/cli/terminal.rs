@@ -40,7 +40,9 @@ impl Terminal {
         &self,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Stop> {
-        let mut out = io::BufWriter::with_capacity(64 << 10, io::stdout().lock());
+        // This passes every byte through, and asks a Windows console to act on the colour codes.
+        let console = AutoStream::always_ansi(io::stdout().lock());
+        let mut out = io::BufWriter::with_capacity(64 << 10, console);
         match write(&mut out).and_then(|()| out.flush()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
                 Err(Stop::Usage(format!("cannot write the output: {error}")))
@@ -86,15 +88,14 @@ impl Terminal {
 
     /// Why a run did not pass, for a command whose standard output is for something else.
     pub(super) fn report(&self, report: &Report) {
-        _ = io::stderr().write_all(
-            report.render_in(Format::Text, &Style { quiet: true, ..self.err }).as_bytes(),
-        );
+        let style = Style { quiet: true, ..self.err };
+        _ = report.write(Format::Text, &style, &mut AutoStream::always_ansi(io::stderr()));
     }
 
     fn tell(&self, write: impl FnOnce(&mut Page)) {
         let mut page = Page::new(&self.err);
         write(&mut page);
         // There is nowhere left to report a failure to.
-        _ = io::stderr().write_all(page.finish().as_bytes());
+        _ = AutoStream::always_ansi(io::stderr()).write_all(page.finish().as_bytes());
     }
 }

@@ -1,7 +1,6 @@
 //! Rules in a TOML file, so that CI, an xtask and a laptop apply the same ones. Its keys are the long flags.
 
 pub(crate) mod settings;
-
 pub(crate) mod values;
 
 use std::{collections::BTreeMap, path::Path};
@@ -20,6 +19,7 @@ use self::{
 use crate::{
     error::Error,
     options::{Loaded, Options},
+    place::path_label,
     waiver::rule::{Waiver, Written},
 };
 
@@ -39,7 +39,7 @@ impl Options {
     }
 
     fn load(mut self, path: &Path) -> Result<Self, Finding> {
-        let (name, bytes) = (path.display().to_string(), read_document(path, &Context::default())?);
+        let (name, bytes) = (path_label(path), read_document(path, &Context::default())?);
         let text = digestry_canonical::decode_text(&name, &bytes)?;
         let refuse = |offset: usize, why: String| {
             Finding::new(Code::DocumentMalformed, why).at(locate(&name, &text, offset))

@@ -14,8 +14,8 @@ pub(crate) struct Setting {
     pub(crate) alias: Option<&'static str>,
     pub(crate) takes: Takes,
     pub(crate) help: &'static str,
-    /// Whether `-h` shows it, and not only `--help`.
-    pub(crate) is_common: bool,
+    /// The one line that `-h` shows. A setting without one is only in `--help`.
+    pub(crate) brief: Option<&'static str>,
     /// The words that it takes, if it takes no others.
     pub(crate) choices: Option<fn() -> Vec<&'static str>>,
 }
@@ -37,12 +37,12 @@ pub(crate) type Set = fn(Options, Given<'_>) -> Result<Options, String>;
 use Takes::{Each, One, Switch, Words};
 
 const fn setting(name: &'static str, help: &'static str, takes: Takes) -> Setting {
-    Setting { name, short: None, alias: None, takes, help, is_common: false, choices: None }
+    Setting { name, short: None, alias: None, takes, help, brief: None, choices: None }
 }
 
 impl Setting {
-    const fn common(self) -> Self {
-        Self { is_common: true, ..self }
+    const fn brief(self, line: &'static str) -> Self {
+        Self { brief: Some(line), ..self }
     }
 
     const fn short(self, letter: char) -> Self {
@@ -84,7 +84,7 @@ const SELECTION: &[Setting] = &[
         "Leave matching names and paths out of a search",
         Each("GLOB", |options, value| Ok(options.exclude(value.text()?))),
     )
-    .common(),
+    .brief("Leave matching files out of a search"),
 ];
 
 pub(crate) const RULES: &[Setting] = &[
@@ -93,13 +93,13 @@ pub(crate) const RULES: &[Setting] = &[
         "A digest from a trusted channel, which the one target must have; bare hex will do",
         One("DIGEST", |options, value| Ok(options.expect(value.by(values::digest)?))),
     )
-    .common(),
+    .brief("Require this digest of the one target"),
     setting(
         "key",
         "Require a signature by this public key, certificate, keyring or fingerprint",
         Each("FILE|sha256:HEX", |options, value| Ok(options.key(value.path_unless("sha256:")?))),
     )
-    .common(),
+    .brief("Require a signature by this key"),
     setting(
         "signature",
         "The only signature to use, in place of those beside the one target",
@@ -119,13 +119,12 @@ pub(crate) const RULES: &[Setting] = &[
         Words("WHAT", |options, value| Ok(options.require(value.one_of(REQUIREMENTS)?))),
     )
     .among(|| names(REQUIREMENTS))
-    .common(),
+    .brief("Require proof of coverage, images or more"),
     setting(
         "require-file",
         "Fail unless a verified file that is not empty matches",
         Each("GLOB", |options, value| Ok(options.require_file(value.text()?))),
-    )
-    .common(),
+    ),
     setting(
         "no-skip",
         "Evaluate the entries of a CASE that are marked skip",
@@ -135,14 +134,14 @@ pub(crate) const RULES: &[Setting] = &[
         "ignore-missing",
         "Skip the files of a list of sums that are absent",
         Switch(Options::ignore_missing),
-    )
-    .common(),
+    ),
     setting(
         "lint",
         "Check a bundle that is not published yet: every rule but canonical form and absent digests",
         Switch(Options::lint),
     ),
-    setting("strict", "Make warnings errors", Switch(Options::strict)).common(),
+    setting("strict", "Make warnings errors", Switch(Options::strict))
+        .brief("Make warnings errors"),
     setting(
         "allow",
         "Make a finding a note",
@@ -161,7 +160,7 @@ pub(crate) const KEYLESS: &[Setting] = &[
         "Require a keyless signature or provenance from this repository on GitHub",
         One("OWNER/NAME", |options, value| Ok(options.repo(value.text()?))),
     )
-    .common(),
+    .brief("Require a keyless signature from GitHub"),
     setting(
         "certificate-identity",
         "Require a keyless signature by this address or workflow",
@@ -203,8 +202,8 @@ pub(crate) const KEYLESS: &[Setting] = &[
 ];
 
 pub(crate) const SOURCES: &[Setting] = &[
-    setting("with", "Local content for outside claims, such as images or dependencies, or the folder with the files of a named list", Each("PATH", |options, value| Ok(options.with(value.path()?)))).common(),
-    setting("online", "Also read the registries that documents name", Switch(Options::online)).common(),
+    setting("with", "Local content for outside claims, such as images or dependencies, or the folder with the files of a named list", Each("PATH", |options, value| Ok(options.with(value.path()?)))).brief("Look here for images and dependencies"),
+    setting("online", "Also read the registries that documents name", Switch(Options::online)).brief("Also read the registries that are named"),
     setting("mirror", "Read a registry or repository prefix elsewhere; without --online, only these", Each("FROM=TO", |options, value| value.by(values::pair).map(|(from, to)| options.mirror(from, to)))),
     setting("mirror-map", "Read images where a mapping.txt, a cluster's mirror rules or a registries.conf has them", Each("FILE", |options, value| Ok(options.mirror_map(value.path()?)))),
     setting("relocation-map", "Read images where a CNAB relocation map or an images-mapping.txt has put them", Each("FILE", |options, value| Ok(options.relocation_map(value.path()?)))),
@@ -216,7 +215,7 @@ pub(crate) const SOURCES: &[Setting] = &[
     setting("plain-http", "Speak HTTP to registries, without TLS", Switch(Options::plain_http)),
     setting("ca-file", "Trust the certificates of this PEM file too", Each("FILE", |options, value| Ok(options.ca_file(value.path()?)))),
     setting("insecure", "Accept any certificate from a registry; digests are still verified", Switch(|options, insecure| Options { insecure, ..options })),
-    setting("timeout", "How long a registry may stay silent [default: 15]", One("SECONDS", |options, value| Ok(options.timeout(value.by(values::seconds)?)))),
+    setting("timeout", "How long a registry may stay silent, or slower than the limit slowest-download [default: 15]", One("SECONDS", |options, value| Ok(options.timeout(value.by(values::seconds)?)))),
 ];
 
 pub(crate) const OUTPUT: &[Setting] = &[
@@ -229,7 +228,7 @@ pub(crate) const OUTPUT: &[Setting] = &[
         }),
     )
     .among(|| names(FORMATS))
-    .common(),
+    .brief("Print json, markdown or another format"),
     setting(
         "output",
         "Also write a file: the report in any format, repair for the images to copy again, or waivers",
@@ -238,17 +237,17 @@ pub(crate) const OUTPUT: &[Setting] = &[
             options.output.files.push((format, value.folder.join(file)));
             Ok(options)
         }),
-    ),
+    ).brief("Also write the report to a file"),
     setting(
         "verbose",
-        "List every claim and finding",
+        "List every claim and finding, and draw the chain from each signer",
         Switch(|mut options, verbose| {
             options.output.verbose = verbose;
             options
         }),
     )
     .short('v')
-    .common(),
+    .brief("List everything, and draw the chain"),
     setting(
         "quiet",
         "Print only what keeps a target from passing",

@@ -66,6 +66,7 @@ pub(crate) const FORMATS: &[(&str, Format)] = &[
     ("sarif", Format::Sarif),
     ("junit", Format::Junit),
     ("html", Format::Html),
+    ("markdown", Format::Markdown),
 ];
 /// What only `--output` can write.
 const LISTS: &[(&str, Format)] = &[("repair", Format::Repair), ("waivers", Format::Waivers)];

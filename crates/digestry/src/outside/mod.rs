@@ -22,7 +22,7 @@ use digestry_report::{Finding, Status};
 use digestry_source::{Context, Plan, read_document};
 
 use self::{local::Local, remote::Remote};
-use crate::{error::Error, options::Options};
+use crate::{error::Error, options::Options, place::path_label};
 
 pub(crate) struct Sources {
     pub(crate) local: Local,
@@ -59,7 +59,7 @@ fn routes(options: &Options, context: &Context) -> Result<Routes, Error> {
     ] {
         for path in paths {
             let added = read_document(path, context).and_then(|bytes| {
-                routes.add_map(flag, role, &path.display().to_string(), &bytes, context.limits())
+                routes.add_map(flag, role, &path_label(path), &bytes, context.limits())
             });
             added.map_err(|finding| Error::in_file(flag, path, &finding))?;
         }

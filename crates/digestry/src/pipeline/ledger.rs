@@ -17,6 +17,7 @@ use crate::{
     job::PassedOver,
     needs::listings::own_files_of_ibm_pak,
     outside::files::ArchiveKind,
+    place::path_label,
     run::Run,
     target::Extent,
 };
@@ -153,7 +154,7 @@ fn count_in(ledger: &mut Ledger, state: State) {
 
 fn fingerprint(file: FileId, delivery: &Delivery) -> Option<String> {
     if let FileKind::Link(to) = delivery.kind(file) {
-        return Some(format!("a link to {}", to.display()));
+        return Some(format!("a link to {}", path_label(&to)));
     }
     let scan = delivery.scan(file, &Plan::default()).ok()?;
     Some(scan.raw().digest(Algorithm::Sha256)?.to_string())

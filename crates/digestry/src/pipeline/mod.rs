@@ -1,6 +1,7 @@
 //! One run, as stages through which data flows one way. `docs/architecture.md` has the map.
 
 mod examine;
+mod gaps;
 mod inside;
 mod judge;
 mod ledger;
@@ -9,6 +10,7 @@ mod required;
 pub(crate) mod start;
 mod states;
 pub(crate) mod stream;
+mod tree;
 mod work;
 
 use digestry_source::{Delivery, Setup};
@@ -79,6 +81,9 @@ pub(crate) fn check(named: Vec<Job>, run: &Run<'_>) -> Result<Report, Error> {
     report.run.ledgers = ledger::account(&mut gathered, judged.as_ref(), run);
     if let Some(proof) = &proof {
         report.run.tolerated = judge::tolerated(&gathered, proof, run);
+        if !run.options.needs_no_tree {
+            report.run.chains = Some(tree::of(&gathered, proof, &run.delivery));
+        }
     }
     if has_all_facts {
         required::demand(&required, &mut gathered, proof.as_ref(), run);

@@ -10,7 +10,7 @@ use digestry_signature::BUILT_IN_ROOT;
 use digestry_source::read_document;
 
 use super::Trust;
-use crate::{error::Error, options::Options};
+use crate::{error::Error, options::Options, place::path_label};
 
 impl Trust {
     pub(super) fn demand_keyless(&mut self, options: &Options) -> Result<(), Error> {
@@ -28,7 +28,7 @@ impl Trust {
     fn read_roots(&mut self, path: &Path) -> Result<(), Error> {
         let bytes = read_document(path, &self.context)
             .map_err(|why| Error::in_file("--trusted-root", path, &why))?;
-        self.add_roots(path.display().to_string(), &bytes);
+        self.add_roots(path_label(path), &bytes);
         Ok(())
     }
 

@@ -8,6 +8,7 @@ use digestry_report::{Code, Finding};
 use digestry_source::read_document;
 
 use super::Trust;
+use crate::place::path_label;
 
 const BEGIN: &str = "-----BEGIN ";
 
@@ -54,7 +55,7 @@ impl Trust {
         if certificates > 1 {
             let message = "only the first certificate of this file is trusted, since a later one may be the root of a public CA";
             self.notes.push(
-                Finding::new(Code::KeyScope, message).about(format!("--key {}", key.display())),
+                Finding::new(Code::KeyScope, message).about(format!("--key {}", path_label(key))),
             );
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! What a waiver must name so that it ends when a byte changes. A root digest stays the same when a blob
 //! rots, and a CASE's when its mirror does, so a fault outside the target's own file needs the digest found there too.
 
-use std::{cell::OnceCell, collections::HashMap, path::Path};
+use std::{cell::OnceCell, collections::HashMap};
 
 use digestry_digest::Algorithm;
 use digestry_render::Draft;
@@ -259,7 +259,7 @@ impl<'a> Binder<'a> {
         }
         match self.files.delivery.resolve(
             self.files.folder?,
-            Path::new(&clean_path(name).ok()?),
+            &clean_path(name).ok()?,
             Reach::Inside,
         ) {
             Ok(found) => self.digest(found.file),

@@ -1,9 +1,10 @@
 //! Waivers: each accepts one known finding, with a reason, for as long as the bytes stay the same.
 
 pub(crate) mod binding;
+mod index;
 pub(crate) mod rule;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashSet};
 
 use chrono::{NaiveDate, Utc};
 use digestry_render::Draft;
@@ -11,13 +12,14 @@ use digestry_report::{Code, Finding, Kind, Policy, TargetReport};
 
 use self::{
     binding::{Binder, Binding, Files},
+    index::Index,
     rule::Waiver,
 };
 
 /// The waivers of a run, while they are applied to one report after another.
 pub(crate) struct Waiving<'a> {
     waivers: &'a [Waiver],
-    by_code: HashMap<Code, Vec<usize>>,
+    index: Index<'a>,
     used: Vec<bool>,
     today: NaiveDate,
     drafts: Option<Vec<Draft>>,
@@ -26,15 +28,10 @@ pub(crate) struct Waiving<'a> {
 
 impl<'a> Waiving<'a> {
     pub(crate) fn new(waivers: &'a [Waiver], drafts: bool, policy: &'a Policy) -> Self {
-        let (today, mut by_code) = (Utc::now().date_naive(), HashMap::<_, Vec<_>>::new());
-        let valid = waivers
-            .iter()
-            .enumerate()
-            .filter(|(_, waiver)| waiver.until.is_none_or(|until| until >= today));
-        valid.for_each(|(index, waiver)| by_code.entry(waiver.code).or_default().push(index));
+        let today = Utc::now().date_naive();
         Self {
             waivers,
-            by_code,
+            index: Index::new(waivers, today),
             used: vec![false; waivers.len()],
             today,
             drafts: drafts.then(Vec::new),
@@ -44,7 +41,7 @@ impl<'a> Waiving<'a> {
 
     pub(crate) fn apply(&mut self, report: &mut TargetReport, files: Files<'_>) {
         let matters = |finding: &Finding| {
-            self.by_code.contains_key(&finding.code()) || self.drafts.is_some() && finding.decides()
+            self.index.has_code(finding.code()) || self.drafts.is_some() && finding.decides()
         };
         let findings: Vec<_> =
             report.findings().iter().enumerate().filter(|(_, finding)| matters(finding)).collect();
@@ -53,7 +50,7 @@ impl<'a> Waiving<'a> {
         }
         let (binder, mut waived) = (Binder::new(report, files), Vec::new());
         for (index, finding) in findings {
-            let (mut reasons, mut is_accepted) = (Vec::new(), true);
+            let (mut reasons, mut told, mut is_accepted) = (Vec::new(), HashSet::new(), true);
             for binding in binder.bind(finding, self.policy.denies(finding.code())) {
                 let Some(reason) = self.reason_for(&binding, finding, report) else {
                     is_accepted = false;
@@ -64,7 +61,7 @@ impl<'a> Waiving<'a> {
                     }
                     continue;
                 };
-                if !reasons.contains(&reason) {
+                if told.insert(reason.clone()) {
                     reasons.push(reason);
                 }
             }
@@ -82,7 +79,7 @@ impl<'a> Waiving<'a> {
         report: &TargetReport,
     ) -> Option<String> {
         let mut reason = None;
-        for &index in self.by_code.get(&finding.code())? {
+        for index in self.index.candidates(finding.code(), binding, report.target()) {
             if let Some((waiver, used)) = self
                 .waivers
                 .get(index)

@@ -1,6 +1,6 @@
 //! One waiver: what it says, and which findings it accepts.
 
-use std::path::Path;
+use std::{ffi::OsStr, path::Path};
 
 use chrono::NaiveDate;
 use digestry_digest::Digest;
@@ -26,9 +26,10 @@ pub(crate) struct Written {
 pub(crate) struct Waiver {
     pub(super) code: Code,
     pub(super) target: String,
-    /// Unless the target is a digest.
+    is_digest: bool,
+    /// If the target is a pattern, and neither a digest nor a plain path.
     glob: Option<GlobMatcher>,
-    subject: Option<String>,
+    pub(super) subject: Option<String>,
     actual: Option<String>,
     pub(super) reason: String,
     /// The last day on which it holds, in UTC.
@@ -62,7 +63,7 @@ impl Waiver {
             ));
         }
         Ok(Self {
-            glob: (!is_digest)
+            glob: (!is_digest && target.contains(['*', '?', '[', '{', '\\']))
                 .then(|| {
                     Glob::new(target.trim_start_matches("./")).map(|glob| glob.compile_matcher())
                 })
@@ -75,6 +76,7 @@ impl Waiver {
             until: until
                 .map(|until| date(until).ok_or("`until` must be a date, such as 2027-03-01"))
                 .transpose()?,
+            is_digest,
             code,
             subject,
             reason,
@@ -82,12 +84,19 @@ impl Waiver {
         })
     }
 
+    /// The digest or path that the waiver is for, unless it has a pattern.
+    pub(super) fn literal_target(&self) -> Option<&str> {
+        self.glob.is_none().then(|| self.target.trim_start_matches("./"))
+    }
+
     fn names_path(&self, path: &str) -> bool {
         let path = path.trim_start_matches("./");
-        self.glob.as_ref().is_some_and(|glob| {
-            glob.is_match(path)
-                || Path::new(path).file_name().is_some_and(|name| glob.is_match(name))
-        })
+        let is_meant = |name: &str| match &self.glob {
+            Some(glob) => glob.is_match(name),
+            // A file may be named like a digest, and must not pass for the content that has that digest.
+            None => !self.is_digest && self.literal_target() == Some(name),
+        };
+        is_meant(path) || Path::new(path).file_name().and_then(OsStr::to_str).is_some_and(is_meant)
     }
 
     pub(super) fn accepts(

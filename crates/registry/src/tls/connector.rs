@@ -17,6 +17,7 @@ use ureq::{
 };
 
 use super::Tls;
+use crate::pace::Pace;
 
 /// Wraps a connection in TLS. ureq's own connector takes no verifier.
 #[derive(Debug)]
@@ -91,45 +92,54 @@ impl Transport for Secured {
     }
 }
 
-/// Waits for a socket in short turns, so that a silent registry cannot keep Ctrl-C waiting.
+/// Waits for a socket in short turns, so that a silent registry cannot keep Ctrl-C waiting, nor a slow one the run.
 #[derive(Debug)]
-pub(crate) struct Interruptible<In = ()>(pub(crate) Progress, pub(crate) In);
+pub(crate) struct Watched<In = ()> {
+    pub(crate) progress: Progress,
+    pub(crate) pace: Pace,
+    pub(crate) socket: In,
+}
 
-impl<In: Transport> Connector<In> for Interruptible {
-    type Out = Interruptible<In>;
+impl<In: Transport> Connector<In> for Watched {
+    type Out = Watched<In>;
 
     fn connect(
         &self,
         _: &ConnectionDetails<'_>,
         chained: Option<In>,
     ) -> Result<Option<Self::Out>, Error> {
-        Ok(chained.map(|inner| Interruptible(self.0.clone(), inner)))
+        let (progress, pace) = (self.progress.clone(), self.pace);
+        Ok(chained.map(|socket| Watched { progress, pace, socket }))
     }
 }
 
-impl<In: Transport> Transport for Interruptible<In> {
+impl<In: Transport> Transport for Watched<In> {
     fn buffers(&mut self) -> &mut dyn Buffers {
-        self.1.buffers()
+        self.socket.buffers()
     }
 
     fn transmit_output(&mut self, amount: usize, timeout: NextTimeout) -> Result<(), Error> {
-        self.1.transmit_output(amount, timeout)
+        self.pace.start_request();
+        self.socket.transmit_output(amount, timeout)
     }
 
     fn await_input(&mut self, timeout: NextTimeout) -> Result<bool, Error> {
         const TURN: Duration = Duration::from_millis(200);
-        let (started, allowed) = (
-            Instant::now(),
-            timeout.per_read.map_or(*timeout.after, |per_read| (*per_read).min(*timeout.after)),
-        );
+        let started = Instant::now();
+        let allowed =
+            timeout.per_read.map_or(*timeout.after, |per_read| (*per_read).min(*timeout.after));
         loop {
-            self.0.may_go_on().map_err(io::Error::other)?;
+            self.progress.may_go_on().map_err(io::Error::other)?;
             let left = allowed.saturating_sub(started.elapsed());
-            match self.1.await_input(NextTimeout {
-                after: left.min(TURN).into(),
-                per_read: None,
-                ..timeout
-            }) {
+            let turn = NextTimeout { after: left.min(TURN).into(), per_read: None, ..timeout };
+
+            let (turn_started, held) = (Instant::now(), self.socket.buffers().input().len());
+            let result = self.socket.await_input(turn);
+            let bytes = self.socket.buffers().input().len().saturating_sub(held);
+            if !self.pace.keeps_up(turn_started.elapsed(), bytes as u64) {
+                return Err(Error::Timeout(timeout.reason));
+            }
+            match result {
                 Err(Error::Timeout(_)) if left > TURN => {}
                 result => return result,
             }
@@ -137,11 +147,11 @@ impl<In: Transport> Transport for Interruptible<In> {
     }
 
     fn is_open(&mut self) -> bool {
-        self.1.is_open()
+        self.socket.is_open()
     }
 
     /// A tunnel through an HTTPS proxy still needs the registry's own TLS, and says so itself.
     fn is_tls(&self) -> bool {
-        self.1.is_tls()
+        self.socket.is_tls()
     }
 }

@@ -17,7 +17,7 @@ use rustls::{
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 
-pub(crate) use self::connector::{Interruptible, TlsConnector};
+pub(crate) use self::connector::{TlsConnector, Watched};
 use self::verifier::Verifier;
 use crate::Settings;
 
@@ -94,6 +94,11 @@ impl Tls {
             "registry-1.docker.io" => vec![authority.to_owned(), "docker.io".into()],
             _ => vec![authority.to_owned(), format!("{authority}:443")],
         };
+        // No name on Windows has a colon, so Docker drops it: `registry.example5000`.
+        let names: Vec<_> = names
+            .into_iter()
+            .map(|name| if cfg!(windows) { name.replace(':', "") } else { name })
+            .collect();
         let folders =
             self.folders.iter().flat_map(|folder| names.iter().map(move |name| folder.join(name)));
         let sorted = |folder: PathBuf| {

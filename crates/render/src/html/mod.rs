@@ -1,13 +1,14 @@
 //! One page that loads nothing from elsewhere. maud escapes all text, and a content security policy
 //! allows only this page's own style and script, by their hashes.
 
+mod chain;
 mod target;
 
 use std::collections::BTreeMap;
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use digestry_digest::Algorithm;
-use digestry_report::{TargetReport, Verdict};
+use digestry_report::TargetReport;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::{json::pretty, summary, unproven};
@@ -26,6 +27,28 @@ const GROUPS: [(&str, &str); 4] = [
 
 fn group(target: &TargetReport) -> &'static str {
     if target.is_waived() { "waived" } else { target.verdict().name() }
+}
+
+/// A sentence in which backticks mark code, as they do in every message.
+fn prose(text: &str) -> Markup {
+    let text = escape(text);
+    // A backtick without a partner comes from a name, and nobody can tell which one that is.
+    if text.matches('`').count() % 2 == 1 {
+        return html! { (text) };
+    }
+    html! { @for (index, part) in text.split('`').enumerate() {
+        @if index % 2 == 1 { code { (part) } } @else { (part) }
+    } }
+}
+
+/// A path without the searched folder that the page's heading names already.
+fn short_path<'a>(path: &'a str, report: &RunReport) -> &'a str {
+    let Some((first, others)) = report.ledgers.split_first() else { return path };
+    let folder = format!("{}/", first.folder.trim_end_matches('/'));
+    if !others.iter().all(|ledger| ledger.folder.starts_with(&folder)) {
+        return path;
+    }
+    path.strip_prefix(&folder).filter(|rest| !rest.is_empty()).unwrap_or(path)
 }
 
 fn source_hash(text: &str) -> String {
@@ -53,14 +76,6 @@ pub fn render(report: &RunReport) -> String {
         .map(|ledger| ledger.folder.as_str())
         .or(report.targets().first().map(TargetReport::target))
         .unwrap_or_default();
-    let meaning = match verdict {
-        Verdict::Pass if report.waived_targets() > 0 => {
-            "Nothing is wrong beyond the faults that waivers accept."
-        }
-        Verdict::Pass => "Everything that was read has the digest that is recorded for it.",
-        Verdict::Fail => "Some content is not what its digest or signature says.",
-        _ => "Nothing was found wrong, but not everything could be proven.",
-    };
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -75,10 +90,11 @@ pub fn render(report: &RunReport) -> String {
             body { main {
                 header class={ "verdict " (verdict.name()) } {
                     h1 { span.badge { (verdict.name()) } " " (escape(subject)) }
-                    p { (meaning) " " (summary::totals(report)) }
+                    p { (summary::meaning(report)) " " (summary::totals(report)) }
                     p.quiet { "Checked by digestry " (version) " at " time { (report.started) } ". A claim is one recorded digest of some content." }
                 }
                 (overview(report))
+                @if let Some(chains) = &report.chains { (chain::render(chains, report)) }
                 (targets(report))
                 details.options { summary { "The options of this run" } pre { (pretty(&report.options)) } }
             } script { (PreEscaped(&script)) } }
@@ -88,9 +104,7 @@ pub fn render(report: &RunReport) -> String {
 }
 
 fn overview(report: &RunReport) -> Markup {
-    let gaps =
-        [unproven::caveats(report), unproven::gaps(report), unproven::tolerated(report, false)]
-            .concat();
+    let gaps = unproven::all(report);
     let mut signers = BTreeMap::<_, usize>::new();
     for target in report.targets() {
         let name = target.signer().and_then(|signer| signer.key_name());
@@ -110,8 +124,8 @@ fn overview(report: &RunReport) -> Markup {
     html! {
         section {
             h2 { "What was not proven" }
-            @if gaps.is_empty() { p { "Every claim was settled, and every file is covered." } }
-            ul { @for gap in &gaps { li { (escape(gap)) } } }
+            @if gaps.is_empty() { p { (unproven::NOTHING) } }
+            ul { @for gap in &gaps { li { (prose(gap)) } } }
         }
         @if !report.ledgers.is_empty() { section {
             h2 { "Ledger of files" }
@@ -151,7 +165,7 @@ fn targets(report: &RunReport) -> Markup {
                 label #search hidden { "Containing " input type="search"; }
                 output #matches {}
             }
-            @for (name, _) in GROUPS { @for target in of(name) { (target::render(target, name, report.targets().len() == 1)) } }
+            @for (name, _) in GROUPS { @for target in of(name) { (target::render(target, name, report)) } }
         }
     }
 }

@@ -3,9 +3,11 @@
 use digestry_report::{DigestKind, Finding, Status, TargetReport, count};
 use maud::{Markup, html};
 
+use super::{prose, short_path};
 use crate::{
     escape::escape,
     finding::{describe, lead, position},
+    run::RunReport,
     summary,
 };
 
@@ -17,7 +19,9 @@ fn more(total: usize, shown: usize, what: &str) -> Markup {
     html! { @if total > shown { p.quiet { "The JSON report has " (count(total - shown, what)) "." } } }
 }
 
-pub(super) fn render(target: &TargetReport, group: &str, is_alone: bool) -> Markup {
+pub(super) fn render(target: &TargetReport, group: &str, report: &RunReport) -> Markup {
+    let is_alone = report.targets().len() == 1;
+    let (what, counts) = summary::halves(target);
     let mut findings: Vec<_> = target.findings().iter().collect();
     findings.sort_by_key(|finding| {
         (!finding.decides(), finding.waiver_reason().is_some(), finding.severity())
@@ -31,13 +35,13 @@ pub(super) fn render(target: &TargetReport, group: &str, is_alone: bool) -> Mark
         .map(|kind| Some((kind, target.digest(kind)?)));
     html! {
         details class={ "target " (group) } open[is_alone || group != "pass"] {
-            summary { span.badge { (group) } " " (escape(&summary::sentence(target))) }
+            summary { span.badge { (group) } " " b { (escape(short_path(target.target(), report))) } (escape(&what)) ": " (prose(&counts)) }
             dl { @for (kind, digest) in digests.into_iter().flatten() { dt { (kind.name()) " digest" } dd { code { (digest.as_str()) } } } }
             @for found in findings.iter().take(MOST_FINDINGS) { (finding(found)) }
             (more(findings.len() + target.findings_omitted(), MOST_FINDINGS, "more finding"))
             @if !unproven.is_empty() { details {
                 summary { (count(unproven.len(), "claim")) " not proven" }
-                ul { @for claim in unproven.iter().take(MOST_ITEMS) { li { (escape(claim.subject())) " (" (escape(claim.reason().unwrap_or_default())) ")" } } }
+                ul { @for claim in unproven.iter().take(MOST_ITEMS) { li { (escape(claim.subject())) " (" (prose(claim.reason().unwrap_or_default())) ")" } } }
                 (more(unproven.len(), MOST_ITEMS, "more claim"))
             } }
         }
@@ -48,7 +52,11 @@ fn finding(finding: &Finding) -> Markup {
     let lead = lead(finding).0;
     html! {
         div class={ "finding " (lead.split('[').next().unwrap_or_default()) } {
-            p { b { (lead) } " " (escape(&finding.to_string())) }
+            p {
+                b { (lead) } " "
+                @if let Some(subject) = finding.subject() { (escape(subject)) ": " }
+                (prose(finding.message()))
+            }
             @if finding.location().is_some() || finding.expected().is_some() { dl {
                 @if let Some(place) = finding.location() { dt { "at" } dd { code { (escape(&position(place))) } } }
                 @for (label, content) in [("expected", finding.expected()), ("actual", finding.actual())] {
@@ -61,7 +69,7 @@ fn finding(finding: &Finding) -> Markup {
             }
             @match finding.waiver_reason() {
                 Some(reason) => p { "Waived, because: " (escape(reason)) },
-                None => p.quiet { (escape(finding.help())) },
+                None => p.quiet { (prose(finding.help())) },
             }
         }
     }

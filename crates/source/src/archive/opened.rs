@@ -13,7 +13,7 @@ use crate::{
     backing::Backing,
     compression::Compression,
     context::Context,
-    entry::{Entry, Location, Pass, learn, scan_once},
+    entry::{Entry, Location, Pass},
     lock::lock,
     memory::Pools,
     method::Method,
@@ -104,7 +104,7 @@ impl Archive {
         }
         let bytes =
             Arc::new(read_whole(self.backing(entry)?.open(&self.context)?.whole(), &self.context)?);
-        learn(&mut entry.scan(), Scan::of(&bytes, &self.context)?)?;
+        entry.scan.learn(Scan::of(&bytes, &self.context)?)?;
         if self.held_again.fetch_add(entry.size(), Relaxed) + entry.size()
             <= limits.get(Limit::HeldBytes) / 8
         {
@@ -118,7 +118,7 @@ impl Archive {
         if !is_at_hand {
             self.pass_again(entry, plan)?;
         }
-        scan_once(&entry.scan, plan, |plan| {
+        entry.scan.or_read(plan, |plan| {
             let content = self.backing(entry)?.open(&self.context)?.whole();
             Ok(scan(content, Some(entry.size()), plan, &self.context)?)
         })
@@ -126,7 +126,7 @@ impl Archive {
 
     /// A checker that wants more of one member will want it of the others, so one pass computes it for all.
     fn pass_again(&self, entry: &Entry, plan: &Plan) -> Result<(), Finding> {
-        let is_answered = || entry.scan().as_ref().is_some_and(|scan| scan.answers(plan));
+        let is_answered = || entry.scan.get().is_some_and(|scan| scan.answers(plan));
         if is_answered() {
             return Ok(());
         }
@@ -157,7 +157,7 @@ impl Archive {
             return Err(obstacle.unwrap_or_else(Finding::changed));
         }
         for (old, new) in self.pass.entries.values().zip(again.entries.values()) {
-            old.scan().clone_from(&new.scan());
+            old.scan.set(new.scan.get());
         }
         Ok(())
     }

@@ -167,7 +167,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
 
     pub(super) fn record(&mut self, Scanned { name, scan, expanded }: Scanned) {
         self.nested_bytes += expanded;
-        self.pass.entries.get(&name).inspect(|entry| *entry.scan() = Some(scan.into()));
+        self.pass.entries.get(&name).inspect(|entry| entry.scan.set(Some(scan.into())));
     }
 
     /// Judges what follows the tar, and what follows the compressed stream around it.
@@ -258,7 +258,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
             && let Some(nested) = body.read_nested(&unscanned, &bytes, self.request)
         {
             let (scan, inner) = nested?;
-            *entry.scan() = Some(scan.into());
+            entry.scan.set(Some(scan.into()));
             self.insert(&name, Entry { inner: inner.map(Box::new).into(), ..entry });
             return Ok(());
         } else if !self.pass.entries.contains_key(&name) {
@@ -275,7 +275,7 @@ impl<'a, 'pool> Reader<'a, 'pool> {
         let Scanned { scan, expanded, .. } =
             unscanned.scan(bytes.as_slice().chain(body).take(size), self.context)?;
         self.nested_bytes += expanded;
-        *entry.scan() = Some(scan.into());
+        entry.scan.set(Some(scan.into()));
         if self.insert(&name, entry)
             && let Some(reason) = keep_reason
         {
@@ -301,7 +301,8 @@ impl<'a, 'pool> Reader<'a, 'pool> {
             return true;
         };
         let is_same = earlier.kind == entry.kind
-            && earlier.scan().as_deref().map(Scan::raw) == entry.scan().as_deref().map(Scan::raw);
+            && earlier.scan.get().as_deref().map(Scan::raw)
+                == entry.scan.get().as_deref().map(Scan::raw);
         if !is_same {
             let message = "the archive holds this path twice, with different content";
             self.pass.findings.push(Finding::new(Code::PathConflict, message).about(name));

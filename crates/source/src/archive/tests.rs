@@ -17,7 +17,7 @@ type Summary = (Vec<Finding>, Option<String>, Vec<[String; 3]>);
 fn summary(pass: Pass) -> Summary {
     let digest = |measured: &Measurement| measured.digest(Sha256).unwrap().to_string();
     let files = pass.entries.iter().filter_map(|(name, entry)| {
-        let scan = entry.scan().clone()?;
+        let scan = entry.scan.get()?;
         Some([
             name.clone(),
             digest(scan.raw()),

@@ -16,9 +16,10 @@ use crate::{
     },
     backing::Backing,
     compression::{Decoder, End},
-    entry::{Entry, Location, ScanCell, learn, scan_once},
+    entry::{Entry, Location},
     file::{Links, pipe_or_device},
     id::FileId,
+    known::Known,
     lock::lock,
     memory::Share,
     open::{self, Opened},
@@ -49,7 +50,7 @@ impl Delivery {
     fn with_cell<T>(
         &self,
         file: FileId,
-        work: impl Fn(&ScanCell) -> Result<T, Finding>,
+        work: impl Fn(&Known) -> Result<T, Finding>,
     ) -> Result<T, Finding> {
         if let Some(result) = self.as_member(file, |_, entry| work(&entry.scan)) {
             return result;
@@ -58,7 +59,7 @@ impl Delivery {
     }
 
     fn learn(&self, file: FileId, scan: Scan) -> Result<(), Finding> {
-        self.with_cell(file, |cell| learn(&mut lock(cell), scan.clone()).map(drop))
+        self.with_cell(file, |cell| cell.learn(scan.clone()).map(drop))
     }
 
     fn backing(&self, file: FileId) -> Result<Backing, Finding> {
@@ -98,7 +99,7 @@ impl Delivery {
         }
         let name = self.name(file);
         // Only for the hidden files of macOS does the name bear on the shape.
-        match self.scanned(file).and_then(|scan| scan.shape) {
+        match self.with_cell(file, |cell| Ok(cell.shape()))? {
             Some(shape) if !name.starts_with('.') => Ok(shape),
             _ => Ok(Shape::of(&name, &self.head(file)?)),
         }
@@ -149,7 +150,7 @@ impl Delivery {
             return scanned;
         }
         self.with_cell(file, |cell| {
-            scan_once(cell, plan, |plan| {
+            cell.or_read(plan, |plan| {
                 let bytes = self.wanted_backing(file)?.open(self.context())?;
                 Ok(scan(bytes.whole(), Some(bytes.size()), plan, self.context())?)
             })
@@ -158,7 +159,7 @@ impl Delivery {
 
     /// What is known of a file without reading it.
     pub fn scanned(&self, file: FileId) -> Option<Arc<Scan>> {
-        self.with_cell(file, |cell| Ok(lock(cell).clone())).ok()?
+        self.with_cell(file, |cell| Ok(cell.get())).ok()?
     }
 
     /// The whole content of a file, within the limit on documents.
@@ -323,8 +324,10 @@ impl Delivery {
             _ => None,
         };
         let kind = FileKind::File(scan.as_ref().map_or(0, |scan| scan.raw().size()));
-        let record = Record::new(None, "", kind, Holder::Stream(document));
-        *lock(&record.scan) = scan.map(Arc::new);
+        let record = Record {
+            scan: Known::new(scan),
+            ..Record::new(None, "", kind, Holder::Stream(document))
+        };
         (self.add(record), opened)
     }
 

@@ -32,8 +32,11 @@ pub struct Resolved {
 }
 
 impl Delivery {
-    /// Finds the file that a relative name leads to from `root`. Parts stand for a whole that is absent.
-    pub fn resolve(&self, root: FileId, name: &Path, reach: Reach) -> Result<Resolved, Finding> {
+    /// Finds the file that a name leads to from `root`. Parts stand for a whole that is absent.
+    ///
+    /// Only `/` divides the name, and each part is looked up in the listing of its folder. So `C:x`, `NUL`, `a:stream` and
+    /// `App.zip` mean on Windows just what they mean elsewhere.
+    pub fn resolve(&self, root: FileId, name: &str, reach: Reach) -> Result<Resolved, Finding> {
         let end = self.follow(root, name, reach)?;
         if self.kind(end.file) == FileKind::Folder || end.file == root {
             return Err(not_a_file("a folder"));
@@ -42,8 +45,9 @@ impl Delivery {
     }
 
     /// As `resolve`, but the name may also lead to a folder.
-    pub fn follow(&self, root: FileId, name: &Path, reach: Reach) -> Result<Resolved, Finding> {
-        let mut waiting = parts_in_reverse(name);
+    pub fn follow(&self, root: FileId, name: &str, reach: Reach) -> Result<Resolved, Finding> {
+        let parts = name.rsplit('/').filter(|part| !matches!(*part, "" | "."));
+        let mut waiting: Vec<_> = parts.map(OsString::from).collect();
         let mut links = Vec::new();
         let mut at = root;
         // The way from `at` back down to the root, while a link has led above it. Nothing up there is listed.
@@ -111,14 +115,14 @@ impl Delivery {
     fn leave(
         &self,
         root: FileId,
-        name: &Path,
+        name: &str,
         links: Vec<FileId>,
         reach: Reach,
     ) -> Result<Resolved, Finding> {
         if reach == Reach::Inside {
             return Err(leads_out());
         }
-        let file = self.beyond_links(root, name).ok_or_else(leads_out)?;
+        let file = self.beyond_links(root, name.as_ref()).ok_or_else(leads_out)?;
         match self.kind(file) {
             FileKind::File(_) => Ok(Resolved { file, links }),
             FileKind::Unreadable(_) => Err(absent()),
@@ -131,7 +135,9 @@ impl Delivery {
         if self.is_mounted(folder) || self.archive_of(folder).is_some() {
             return None;
         }
-        Some(self.at_path(&self.path(folder).join(name)))
+        // On Windows, joining `C:x` would leave the folder.
+        let is_relative = name.components().all(|part| matches!(part, Component::Normal(_)));
+        is_relative.then(|| self.at_path(&self.path(folder).join(name)))
     }
 }
 
@@ -142,9 +148,9 @@ fn leads_out() -> Finding {
 }
 
 fn parts_in_reverse(path: &Path) -> Vec<OsString> {
-    let parts = path
-        .components()
-        .filter(|part| matches!(part, Component::Normal(_) | Component::ParentDir));
+    // The drive of a link on Windows is kept as a part, which no folder has.
+    let parts =
+        path.components().filter(|part| !matches!(part, Component::RootDir | Component::CurDir));
     parts.rev().map(|part| part.as_os_str().to_owned()).collect()
 }
 
@@ -176,7 +182,7 @@ mod tests {
         symlink(root.join("1.0/app"), root.join("absolute")).unwrap();
         let delivery = Delivery::new(&Context::default());
         let end = |name: &str, reach| {
-            let resolved = delivery.resolve(delivery.at_path(&root), name.as_ref(), reach);
+            let resolved = delivery.resolve(delivery.at_path(&root), name, reach);
             resolved.map(|end| delivery.path(end.file)).map_err(|why| why.code())
         };
         for name in ["1.0/app", "current/app", "back", "absolute"] {

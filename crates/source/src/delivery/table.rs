@@ -14,9 +14,9 @@ use digestry_report::{Code, Finding};
 use crate::{
     archive::{opened::Archive, request::NameTest},
     context::Context,
-    entry::ScanCell,
-    file::{Stamp, has_other_names, no_such_path},
+    file::{Stamp, has_other_names, listed_metadata, no_such_path},
     id::FileId,
+    known::Known,
     lock::lock,
     memo::Memo,
     scan::Plan,
@@ -92,7 +92,7 @@ pub(super) struct Record {
     pub(super) holder: Holder,
     /// The hard link whose `scan` serves for this file too.
     pub(super) first_name: Option<FileId>,
-    pub(super) scan: ScanCell,
+    pub(super) scan: Known,
     /// Sorted by name. An archive has children once it is mounted.
     pub(super) children: Mutex<Option<Result<Arc<[FileId]>, Finding>>>,
 }
@@ -111,7 +111,7 @@ impl Record {
             kind,
             holder,
             first_name: None,
-            scan: Mutex::default(),
+            scan: Known::default(),
             children: Mutex::default(),
         }
     }
@@ -254,7 +254,7 @@ impl Delivery {
         let add = |(name, entry): &(OsString, fs::DirEntry)| {
             let reached = lock(&self.0.reached).get(&(Some(folder), name.clone())).copied();
             reached.unwrap_or_else(|| {
-                self.add_from_disk(Some(folder), name, entry.metadata(), || entry.path())
+                self.add_from_disk(Some(folder), name, listed_metadata(entry), || entry.path())
             })
         };
         let chunks: Vec<_> = found.chunks(NAMES_FOR_ONE_THREAD).collect();
@@ -324,24 +324,39 @@ impl Delivery {
         self.record(file).name.to_os_string()
     }
 
-    /// The path from a folder or archive down to a file in it. For any other file it is the whole path.
+    /// The path from a folder or archive down to a file in it, with `/` between its parts. For any other file it is the whole path.
     pub fn path_below(&self, outer: FileId, file: FileId) -> PathBuf {
-        let steps = self.ancestors(file).take_while(|&above| above != outer);
-        self.join_names(steps)
+        let mut path = OsString::new();
+        // `PathBuf::push` would take a member named `C:x` for a drive on Windows, and drop all before it.
+        for record in self.way_down(Some(outer), file) {
+            if !path.is_empty() && !path.as_encoded_bytes().ends_with(b"/") {
+                path.push("/");
+            }
+            path.push(&record.name);
+        }
+        path.into()
     }
 
-    /// As `path_below`, as text with `/` between its parts.
+    /// As `path_below`, as text.
     pub fn name_below(&self, outer: FileId, file: FileId) -> String {
-        self.path_below(outer, file).to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+        self.path_below(outer, file).to_string_lossy().into_owned()
     }
 
+    /// The path by which the system knows a file on the disk.
     pub(super) fn path(&self, file: FileId) -> PathBuf {
-        self.join_names(self.ancestors(file))
+        self.way_down(None, file).iter().map(|record| &*record.name).collect()
     }
 
-    fn join_names(&self, upwards: impl Iterator<Item = FileId>) -> PathBuf {
-        let records: Vec<_> = upwards.map(|file| self.record(file)).collect();
-        records.iter().rev().map(|record| &*record.name).collect()
+    fn way_down(&self, outer: Option<FileId>, file: FileId) -> Vec<Arc<Record>> {
+        let mut records = Vec::new();
+        let mut next = Some(file);
+        while let Some(step) = next.filter(|&step| Some(step) != outer) {
+            let record = self.record(step);
+            next = record.parent;
+            records.push(record);
+        }
+        records.reverse();
+        records
     }
 
     /// Hears that a document of the delivery names this path below a folder, or that it is being read.

@@ -261,7 +261,7 @@ impl Tree {
         let entry = self.entry(name)?;
         match self.in_folder(entry) {
             Some((folder, file)) => folder.delivery.scanned(file),
-            None => entry.scan().clone(),
+            None => entry.scan.get(),
         }
     }
 

@@ -80,14 +80,16 @@ fn apply(setting: &Setting, value: &OsStr, options: Options) -> Result<Options, 
 }
 
 fn flag(setting: &'static Setting) -> Arg {
+    let is_repeatable = matches!(setting.takes, Takes::Each(..) | Takes::Words(..));
+    let help = format!("{}{}", setting.help, if is_repeatable { " (repeatable)" } else { "" });
     let flag = Arg::new(setting.name)
         .long(setting.name)
         .short(setting.short)
         .aliases(setting.alias)
-        .help(setting.help)
-        .hide_short_help(!setting.is_common);
-    let repeatable =
-        |flag: Arg| flag.action(ArgAction::Append).help(format!("{} (repeatable)", setting.help));
+        .help(setting.brief.unwrap_or(setting.help))
+        .long_help(help)
+        .hide_short_help(setting.brief.is_none());
+    let repeatable = |flag: Arg| flag.action(ArgAction::Append);
     let flag = match setting.takes {
         Takes::Switch(_) if setting.name == "quiet" => {
             return flag.action(ArgAction::SetTrue).conflicts_with("verbose");
@@ -107,6 +109,16 @@ fn flag(setting: &'static Setting) -> Arg {
     }
 }
 
+/// Makes `-h` one list that fits one screen: without the headings of `--help`, and without the choices of each flag.
+pub(crate) fn in_brief(command: Command) -> Command {
+    command.mut_subcommands(|subcommand| {
+        subcommand.mut_args(|arg| {
+            let is_setting = arg.get_help_heading().is_some();
+            arg.help_heading(None).hide_possible_values(is_setting)
+        })
+    })
+}
+
 impl<C: Subcommand> Args for Flags<C> {
     fn augment_args(mut command: Command) -> Command {
         if C::READS_CONFIG {
@@ -116,6 +128,7 @@ impl<C: Subcommand> Args for Flags<C> {
                     .long("config")
                     .value_name("FILE")
                     .help(help)
+                    .hide_short_help(true)
                     .action(ArgAction::Append)
                     .value_parser(value_parser!(PathBuf)),
             );

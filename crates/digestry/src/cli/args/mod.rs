@@ -5,14 +5,14 @@ mod flags;
 use std::{ffi::OsString, path::PathBuf};
 
 use clap::{
-    Args, ColorChoice, Parser, Subcommand, ValueEnum,
+    Args, ColorChoice, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum,
     builder::{PossibleValuesParser, TypedValueParser},
 };
 use digestry_canonical::Form;
 use digestry_digest::{Algorithm, Digest};
 use digestry_report::{Code, Kind};
 
-use self::flags::{Flags, is_in};
+use self::flags::{Flags, in_brief, is_in};
 use crate::{
     config::{
         settings::{OUTPUT, RESOURCES, SOURCES, Setting},
@@ -47,13 +47,23 @@ pub(super) struct Cli {
     #[command(subcommand)]
     pub(super) command: Command,
     /// When to use colour
-    #[arg(long, global = true, value_name = "WHEN", default_value = "auto", num_args = 0..=1, default_missing_value = "always", display_order = 900)]
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto", num_args = 0..=1, default_missing_value = "always", display_order = 900, hide_short_help = true)]
     pub(super) color: ColorChoice,
+}
+
+impl Cli {
+    pub(super) fn of(words: &[OsString]) -> Result<Self, clap::Error> {
+        let mut command = Self::command();
+        if words.iter().any(|word| word == "-h") {
+            command = in_brief(command);
+        }
+        Self::from_arg_matches(&command.try_get_matches_from(words)?)
+    }
 }
 
 #[derive(Subcommand)]
 pub(super) enum Command {
-    /// Check bundles, CASEs, images, stores of images and lists of sums
+    /// Check files, archives, bundles, CASEs and images against their digests
     Check(Box<Check>),
     /// Print the digests of files
     Digest(DigestArgs),
@@ -90,11 +100,9 @@ pub(super) enum Command {
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
-  digestry check bundle.json --with images/ --require images
+  digestry check app.tar.gz                 # against the list beside it
   digestry check delivery/ --key publisher.asc --require coverage
-  digestry check shop-1.2.0.tgz --mirror-map images-mapping.txt --journal mirror.journal
   digestry check docker://registry.example/app:1.2 --expect sha256:HEX
-  digestry check dist/ --strict --output sarif=digestry.sarif
 
 Exit codes: 0 pass, 1 fail, 2 inconclusive or a usage error.")]
 pub(super) struct Check {
@@ -245,18 +253,19 @@ impl flags::Subcommand for Check {
 impl Check {
     pub(super) fn options(&self) -> Result<Options, Error> {
         let options = self.flags.options()?;
-        Ok(Options {
-            drafts_waivers: options
-                .output
-                .files
-                .iter()
-                .any(|(format, _)| *format == Format::Waivers),
-            ..options
-        })
+        let output = &options.output;
+        let writes = |wanted| {
+            output.format == Some(wanted) || output.files.iter().any(|(own, _)| *own == wanted)
+        };
+        let drafts_waivers = writes(Format::Waivers);
+        let needs_no_tree = !output.verbose && !writes(Format::Html);
+        Ok(Options { drafts_waivers, needs_no_tree, ..options })
     }
 }
 
 impl flags::Subcommand for Pin {
+    const HIDDEN: &[&str] = &["platform", "level", "journal", "max-age"];
+
     fn accepts(setting: &Setting) -> bool {
         setting.name == "exclude" || is_in(SOURCES, setting) || is_in(RESOURCES, setting)
     }
@@ -286,7 +295,7 @@ impl Pin {
 }
 
 impl flags::Subcommand for Images {
-    const HIDDEN: &[&str] = &["lookaside", "require-file"];
+    const HIDDEN: &[&str] = &["lookaside", "require-file", "ignore-missing"];
 
     fn accepts(setting: &Setting) -> bool {
         setting.name == "with" || !is_in(SOURCES, setting) && !is_in(OUTPUT, setting)
@@ -299,6 +308,7 @@ impl Images {
         let options = self.flags.options()?;
         Ok(Options {
             only_lists_images: true,
+            needs_no_tree: true,
             online: false,
             mirrors: Vec::new(),
             mirror_maps: Vec::new(),
@@ -311,7 +321,8 @@ impl Images {
 }
 
 impl flags::Subcommand for Diff {
-    const HIDDEN: &[&str] = &["expect", "signature", "require-file", "lint"];
+    const HIDDEN: &[&str] =
+        &["expect", "signature", "require", "require-file", "lint", "strict", "allow", "deny"];
 
     fn accepts(setting: &Setting) -> bool {
         !is_in(OUTPUT, setting)

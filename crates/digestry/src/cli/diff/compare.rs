@@ -1,10 +1,10 @@
 //! Pairs the targets of two sides, and lists what differs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use serde::Serialize;
 
-use super::side::{Facts, Part, Side};
+use super::side::{Facts, Part, Side, Values};
 
 /// The order in which a reviewer wants to read them.
 const KINDS: [&str; 12] = [
@@ -99,32 +99,28 @@ impl Comparison {
         new: &Facts,
         is_compared: impl Fn(&str) -> bool,
     ) {
-        for key @ (kind, subject) in BTreeSet::from_iter(old.keys().chain(new.keys()))
-            .into_iter()
-            .filter(|(kind, _)| is_compared(kind))
+        let only_new = new.keys().filter(|key| !old.contains_key(key));
+        let differs = |key: &&_| {
+            let values = old.get(*key);
+            values != new.get(*key) || values.is_some_and(|values| values.is_empty())
+        };
+        for key @ (kind, subject) in BTreeSet::from_iter(old.keys().filter(differs).chain(only_new))
         {
+            if !is_compared(kind) {
+                continue;
+            }
             let subject = format!("{scope}{subject}");
             match (old.get(key), new.get(key)) {
                 (Some(old), Some(new)) if old.is_empty() || new.is_empty() => {
                     self.doubts.push(format!("{subject}, for which a report has no digest"))
                 }
-                (Some(old), Some(new)) if old == new => {}
-                (Some(old), Some(new)) if old.is_subset(new) || new.is_subset(old) => {
-                    let (gone, come) = (joined(old.difference(new)), joined(new.difference(old)));
-                    self.push(
-                        kind,
-                        subject,
-                        Some(gone).filter(|gone| !gone.is_empty()),
-                        Some(come).filter(|come| !come.is_empty()),
-                    );
+                (Some(old), Some(new)) => {
+                    self.push(kind, subject, only_in(old, new), only_in(new, old))
                 }
-                (Some(old), Some(new)) => self.push(
-                    kind,
-                    subject,
-                    Some(joined(old.difference(new))),
-                    Some(joined(new.difference(old))),
-                ),
-                (old, new) => self.push(kind, subject, old.map(joined), new.map(joined)),
+                (old, new) => {
+                    let [old, new] = [old, new].map(|values| Some(values?.join(", ")));
+                    self.push(kind, subject, old, new)
+                }
             }
         }
     }
@@ -145,47 +141,50 @@ impl Comparison {
     }
 }
 
-fn joined<'a>(values: impl IntoIterator<Item = &'a String>) -> String {
-    Vec::from_iter(values.into_iter().map(String::as_str)).join(", ")
+fn only_in(these: &Values, others: &Values) -> Option<String> {
+    let own: Vec<&str> = these
+        .iter()
+        .filter(|value| others.binary_search(value).is_err())
+        .map(|value| &**value)
+        .collect();
+    (!own.is_empty()).then(|| own.join(", "))
 }
 
+type Pair<'a> = (Option<&'a Part>, Option<&'a Part>);
+
 /// Pairs targets by their paths. A release has its version in its file name, so the rest are paired by the name that they give themselves.
-fn pair<'a>(
-    old: &'a [Part],
-    new: &'a [Part],
-    is_single: bool,
-) -> Vec<(Option<&'a Part>, Option<&'a Part>)> {
-    let mut left: Vec<_> = new.iter().collect();
-    let mut take = |fits: &dyn Fn(&Part) -> bool| {
-        let [place] = Vec::from_iter(
-            left.iter().enumerate().filter(|(_, part)| fits(part)).map(|(place, _)| place),
-        )
-        .try_into()
-        .ok()?;
-        Some(left.remove(place))
-    };
-    let mut pairs: Vec<_> = old
-        .iter()
-        .map(|old| {
-            (
-                Some(old),
-                take(&|new| {
-                    is_single || (&new.path, &new.identity.0) == (&old.path, &old.identity.0)
-                }),
-            )
-        })
-        .collect();
-    let unpaired: Vec<_> = pairs
-        .iter()
-        .filter(|(_, new)| new.is_none())
-        .filter_map(|(old, _)| Some(&old.as_ref()?.identity))
-        .cloned()
-        .collect();
-    for (old, new) in pairs.iter_mut().filter(|(_, new)| new.is_none()) {
-        let identity = old.map(|old| &old.identity).filter(|identity| {
-            identity.1.is_some() && unpaired.iter().filter(|other| other == identity).count() == 1
-        });
-        *new = take(&|new| Some(&new.identity) == identity);
+fn pair<'a>(old: &'a [Part], new: &'a [Part], is_single: bool) -> Vec<Pair<'a>> {
+    if is_single {
+        return vec![(old.first(), new.first())];
     }
-    pairs.into_iter().chain(left.into_iter().map(|new| (None, Some(new)))).collect()
+    let mut pairs: Vec<Pair<'a>> = old.iter().map(|old| (Some(old), None)).collect();
+    let mut left: Vec<_> = new.iter().map(Some).collect();
+    pair_by(&mut pairs, &mut left, |part| Some((&part.identity.0, &part.path)));
+    pair_by(&mut pairs, &mut left, |part| Some((&part.identity.0, part.identity.1.as_ref()?)));
+    pairs.extend(left.into_iter().flatten().map(|new| (None, Some(new))));
+    pairs
+}
+
+/// Gives an old target the new one with the same key, if no other target that is left on either side has that key.
+fn pair_by<'a>(
+    pairs: &mut [Pair<'a>],
+    left: &mut [Option<&'a Part>],
+    key_of: impl Fn(&'a Part) -> Option<(&'a String, &'a String)>,
+) {
+    let mut alike = HashMap::<_, (Vec<_>, Vec<_>)>::new();
+    for (old, new) in pairs.iter_mut().filter(|(_, new)| new.is_none()) {
+        if let Some(key) = old.and_then(&key_of) {
+            alike.entry(key).or_default().0.push(new);
+        }
+    }
+    for new in left {
+        if let Some(key) = new.and_then(&key_of) {
+            alike.entry(key).or_default().1.push(new);
+        }
+    }
+    for (mut places, mut candidates) in alike.into_values() {
+        if let ([place], [new]) = (places.as_mut_slice(), candidates.as_mut_slice()) {
+            **place = new.take();
+        }
+    }
 }

@@ -22,12 +22,12 @@ use super::{
     stop::Stop,
     terminal::Terminal,
 };
-use crate::{check::check, format::Format, options::Options};
+use crate::{check::check, options::Options, place::path_label};
 
 pub(super) fn run(args: &Diff, terminal: &Terminal) -> Result<Verdict, Stop> {
     // A saved report has no digests of the files that no claim covers, so the other side must not have them either.
     let is_for_diff = !saved::is_report(&args.old) && !saved::is_report(&args.new);
-    let options = Options { is_for_diff, ..args.options()? };
+    let options = Options { is_for_diff, needs_no_tree: true, ..args.options()? };
     if args.old == Path::new("-") && args.new == args.old {
         return Err(Stop::Usage("only one side can come from standard input".into()));
     }
@@ -55,13 +55,12 @@ fn load(path: &Path, options: &Options) -> Result<Side, Stop> {
     let unusable = |why: &dyn std::fmt::Display| {
         Stop::Usage(format!("{} cannot be read as a report: {why}", path.display()))
     };
-    let json = if saved::is_report(path) {
-        saved::text(path).map_err(|why| unusable(&why))?
+    let report = if saved::is_report(path) {
+        saved::read(path)
     } else {
-        check([path], options)?.render(Format::Json)
+        saved::of_run(check([path], options)?)
     };
-    let report = saved::parse(&json).map_err(|why| unusable(&why))?;
-    Ok(Side::of(&path.display().to_string(), &report))
+    Ok(Side::of(&path_label(path), report.map_err(|why| unusable(&why))?))
 }
 
 /// A short review note: first whether each side can be trusted, then the changes by kind.

@@ -5,6 +5,7 @@ use std::{
     fs,
     io::{self, Read},
     path::Path,
+    thread,
 };
 
 use digestry_report::Code;
@@ -47,30 +48,87 @@ pub(super) struct Signature {
     pub(super) key: Option<String>,
 }
 
+/// A report may have 250,000 claims, so each keeps only what a comparison reads.
 #[derive(Deserialize)]
+#[serde(from = "WrittenClaim")]
 pub(super) struct Claim {
-    pub(super) subject: String,
-    pub(super) kind: String,
-    pub(super) status: String,
+    pub(super) subject: Box<str>,
+    pub(super) has_failed: bool,
+    pub(super) actual: Option<Box<str>>,
+    pub(super) about: About,
+}
+
+pub(super) enum About {
+    File,
+    Image {
+        expected: Option<Box<str>>,
+    },
+    Dependency {
+        needed: Box<Needed>,
+        expected: Option<Box<str>>,
+    },
+    /// `part` says which part of its image a blob is, such as `linux/arm64 > layer 3`.
+    Blob {
+        part: Option<Box<str>>,
+        expected: Option<Box<str>>,
+    },
+    Other,
+}
+
+#[derive(Deserialize)]
+struct WrittenClaim {
+    subject: Box<str>,
+    kind: String,
+    status: String,
     #[serde(default)]
-    pub(super) expected: Content,
+    expected: Content,
     #[serde(default)]
-    pub(super) actual: Content,
-    pub(super) needs: Option<Needed>,
-    /// Which part of its image a blob is, such as `linux/arm64 > layer 3`.
-    #[serde(skip)]
-    pub(super) part: Option<String>,
+    actual: Content,
+    needs: Option<Needed>,
 }
 
 #[derive(Default, Deserialize)]
-pub(super) struct Content {
-    pub(super) digest: Option<String>,
+struct Content {
+    digest: Option<Box<str>>,
+}
+
+/// Reports that people have stored give some values only in a claim's subject, whose grammar is a part of version 1.
+impl From<WrittenClaim> for Claim {
+    fn from(written: WrittenClaim) -> Self {
+        let WrittenClaim { subject, kind, status, expected, actual, needs } = written;
+        let expected = expected.digest;
+        let about = match kind.as_str() {
+            "file" => About::File,
+            "image" => About::Image { expected },
+            "dependency" => {
+                let needed = needs.unwrap_or_else(|| Needed::in_subject(&subject));
+                About::Dependency { needed: needed.into(), expected }
+            }
+            "blob" if subject.ends_with("diff ID") => About::Blob { part: None, expected },
+            "blob" => About::Blob {
+                part: subject.split_once(" > ").map(|(_, part)| part.into()),
+                expected,
+            },
+            _ => About::Other,
+        };
+        Self { subject, has_failed: status == "failed", actual: actual.digest, about }
+    }
 }
 
 #[derive(Deserialize)]
 pub(super) struct Needed {
     pub(super) name: String,
     pub(super) version: String,
+}
+
+impl Needed {
+    fn in_subject(subject: &str) -> Self {
+        let (name, version) = match subject.splitn(3, ' ').collect::<Vec<_>>()[..] {
+            [kind @ ("CASE" | "chart"), name, version] => (format!("{kind} {name}"), version),
+            _ => split_tag(subject),
+        };
+        Self { name, version: version.into() }
+    }
 }
 
 #[derive(Deserialize)]
@@ -102,33 +160,25 @@ pub(super) fn is_report(path: &Path) -> bool {
     start.starts_with('{') && has_keys_of_report && !start.contains("\"invocationImages\":")
 }
 
-pub(super) fn text(path: &Path) -> io::Result<String> {
-    Ok(digestry_canonical::decode_text("", &fs::read(path)?)
-        .map_err(io::Error::other)?
-        .into_owned())
-}
-
-pub(super) fn parse(json: &str) -> Result<Report, String> {
-    let mut report: Report = serde_json::from_str(json).map_err(|error| error.to_string())?;
+pub(super) fn read(path: &Path) -> io::Result<Report> {
+    let bytes = fs::read(path)?;
+    let json = digestry_canonical::decode_text("", &bytes).map_err(io::Error::other)?;
+    let report: Report = serde_json::from_str(&json)?;
     if report.version != 1 {
-        return Err("only a later digestry reads this version".into());
+        return Err(io::Error::other("only a later digestry reads this version"));
     }
-    report.targets.iter_mut().flat_map(|target| &mut target.claims).for_each(fill_from_subject);
     Ok(report)
 }
 
-/// Reports that people have stored give some values only in a claim's subject, whose grammar is a part of version 1.
-fn fill_from_subject(claim: &mut Claim) {
-    if claim.kind == "blob" && !claim.subject.ends_with("diff ID") {
-        claim.part = claim.subject.split_once(" > ").map(|(_, part)| part.to_owned());
-    }
-    if claim.kind == "dependency" && claim.needs.is_none() {
-        let (name, version) = match claim.subject.splitn(3, ' ').collect::<Vec<_>>()[..] {
-            [kind @ ("CASE" | "chart"), name, version] => (format!("{kind} {name}"), version),
-            _ => split_tag(&claim.subject),
-        };
-        claim.needs = Some(Needed { name, version: version.into() });
-    }
+/// Reads the JSON of a run through a pipe, since its text is larger than the run's whole memory.
+pub(super) fn of_run(run: crate::Report) -> io::Result<Report> {
+    let (reader, writer) = io::pipe()?;
+    // If writing fails, the reader meets an early end and says so.
+    let write = move || digestry_render::json::write(&run.run, io::BufWriter::new(writer));
+    let writing = thread::Builder::new().spawn(write)?;
+    let report = serde_json::from_reader(io::BufReader::new(reader));
+    _ = writing.join();
+    Ok(report?)
 }
 
 /// An image name without its digest or tag, and that digest or tag.

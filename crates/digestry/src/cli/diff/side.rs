@@ -8,10 +8,13 @@ use std::{
 use digestry_oci::Reference;
 use digestry_report::Code;
 
-use super::saved::{Claim, Finding, Report, Target, split_tag};
+use super::saved::{About, Claim, Finding, Report, Target, split_tag};
+use crate::place::path_label;
 
 /// The values of one kind and subject. There are none if the report has only the name.
-pub(super) type Facts = BTreeMap<(&'static str, String), BTreeSet<String>>;
+pub(super) type Facts = BTreeMap<(&'static str, Box<str>), Values>;
+/// Sorted, and each once. Most subjects have one value, for which a set would take ten times the memory.
+pub(super) type Values = Box<[Box<str>]>;
 
 pub(super) struct Side {
     pub(super) label: String,
@@ -48,7 +51,7 @@ const UNREAD: [Code; 7] = [
 ];
 
 impl Side {
-    pub(super) fn of(label: &str, report: &Report) -> Self {
+    pub(super) fn of(label: &str, report: Report) -> Self {
         let findings = || report.targets.iter().flat_map(|target| &target.findings);
         let decides = |finding: &&Finding| {
             finding.severity == "error" || finding.code().is_some_and(Code::is_inconclusive)
@@ -68,40 +71,40 @@ impl Side {
             loose: Facts::new(),
         };
 
-        let root = root_of(report);
-        for target in &report.targets {
-            let path =
-                Path::new(&target.target).strip_prefix(&root).unwrap_or(target.target.as_ref());
+        let root = root_of(&report);
+        for mut target in report.targets {
+            let whole_path = PathBuf::from(&target.target);
+            let path = whole_path.strip_prefix(&root).unwrap_or(&whole_path);
             match target.kind.as_str() {
                 "sums" => side.add_loose(target, path, path.parent().unwrap_or(path)),
                 "collection" => side.add_loose(target, path, path),
                 _ => side.parts.push(Part {
-                    path: path.display().to_string(),
+                    path: path_label(path),
                     identity: (target.kind.clone(), target.name.clone()),
                     bytes: target.digests.get("file").cloned(),
-                    facts: facts(target),
+                    facts: facts(&mut target),
                 }),
             }
         }
         // A list also names the archives beside it, and those are compared by what they hold.
         let paths: BTreeSet<_> = side.parts.iter().map(|part| Path::new(&part.path)).collect();
         side.loose.retain(|(kind, name), _| {
-            *kind != "file" || !Path::new(name).ancestors().any(|above| paths.contains(above))
+            *kind != "file" || !Path::new(&**name).ancestors().any(|above| paths.contains(above))
         });
         side
     }
 
     /// Adds what a list or a searched folder says of the files in `folder`.
-    fn add_loose(&mut self, target: &Target, path: &Path, folder: &Path) {
-        for ((kind, subject), values) in facts(target) {
+    fn add_loose(&mut self, mut target: Target, path: &Path, folder: &Path) {
+        for ((kind, subject), values) in facts(&mut target) {
             let is_failing_list =
-                target.kind == "sums" && values.iter().any(|verdict| verdict != "pass");
+                target.kind == "sums" && values.iter().any(|verdict| &**verdict != "pass");
             let subject = match kind {
-                "file" => folder.join(subject),
+                "file" => folder.join(&*subject),
                 _ if kind == "signer" || is_failing_list => path.to_owned(),
                 _ => continue,
             };
-            let key = (kind, subject.display().to_string());
+            let key = (kind, path_label(&subject).into());
             // The folder's own entry comes last, and has the digest of what a list only names.
             if !values.is_empty() || !self.loose.contains_key(&key) {
                 self.loose.insert(key, values);
@@ -125,7 +128,15 @@ fn root_of(report: &Report) -> PathBuf {
 }
 
 fn add(facts: &mut Facts, kind: &'static str, subject: &str, value: Option<&str>) {
-    facts.entry((kind, subject.to_owned())).or_default().extend(value.map(str::to_owned));
+    let values = facts.entry((kind, subject.into())).or_default();
+    if let Some(value) = value
+        && let Err(place) = values.binary_search_by(|known| (**known).cmp(value))
+    {
+        let mut more = Vec::from(std::mem::take(values));
+        more.reserve_exact(1);
+        more.insert(place, value.into());
+        *values = more.into();
+    }
 }
 
 fn described<'a>(
@@ -135,7 +146,8 @@ fn described<'a>(
     target.contents.get(kind).into_iter().flatten()
 }
 
-fn facts(target: &Target) -> Facts {
+/// Takes the claims and the files out of the target, so that they are not held twice.
+fn facts(target: &mut Target) -> Facts {
     let mut facts = Facts::new();
     add(&mut facts, "verdict", "the check", Some(&target.verdict));
     for (field, value) in [("name", &target.name), ("version", &target.version)] {
@@ -151,7 +163,9 @@ fn facts(target: &Target) -> Facts {
     {
         add(&mut facts, "signer", "key", Some(key));
     }
-    target.claims.iter().for_each(|claim| add_claim(&mut facts, claim, target));
+    for claim in std::mem::take(&mut target.claims) {
+        add_claim(&mut facts, &claim, target);
+    }
     target.uncovered.iter().for_each(|name| add(&mut facts, "file", name, None));
     for kind in ["parameter", "credential", "output", "action"] {
         described(target, kind).for_each(|(name, value)| add(&mut facts, kind, name, Some(value)));
@@ -159,45 +173,38 @@ fn facts(target: &Target) -> Facts {
     add_held_images(&mut facts, target);
     add_own_digests(&mut facts, target);
     // A list may be in another algorithm, and the digest that the run computed itself can be compared with any.
-    for (name, digest) in described(target, "file") {
-        facts.insert(("file", name.clone()), [digest.clone()].into());
+    for (name, digest) in target.contents.remove("file").unwrap_or_default() {
+        facts.insert(("file", name.into()), [digest.into()].into());
     }
     facts
 }
 
 fn add_claim(facts: &mut Facts, claim: &Claim, target: &Target) {
-    let (subject, expected, actual) =
-        (&claim.subject, claim.expected.digest.as_deref(), claim.actual.digest.as_deref());
-    let has_failed = claim.status == "failed";
-    match (claim.kind.as_str(), &claim.needs, &claim.part) {
-        ("file", ..) if actual.is_none() && (has_failed || target.kind == "sums") => {}
+    let (subject, actual) = (&*claim.subject, claim.actual.as_deref());
+    match &claim.about {
+        About::File if actual.is_none() && (claim.has_failed || target.kind == "sums") => {}
         // Where the report has the documents one by one, their joint digest says nothing more.
-        ("file", ..)
+        About::File
             if subject == "flattened CASE" && described(target, "file").next().is_some() => {}
-        ("file", ..) => add(facts, "file", subject, actual),
-        ("image", ..) => {
+        About::File => add(facts, "file", subject, actual),
+        About::Image { expected } => {
             let name = subject.parse::<Reference>().ok();
-            let version =
-                Vec::from_iter(name.as_ref().and_then(Reference::tag).into_iter().chain(expected))
-                    .join("@");
-            add(
-                facts,
-                "image",
-                &name.as_ref().map_or(subject.clone(), Reference::repository),
-                Some(&version),
-            );
+            let tag = name.as_ref().and_then(Reference::tag);
+            let version = Vec::from_iter(tag.into_iter().chain(expected.as_deref())).join("@");
+            let repository = name.as_ref().map_or(subject.to_owned(), Reference::repository);
+            add(facts, "image", &repository, Some(&version));
         }
-        ("dependency", Some(needed), _) => add(
-            facts,
-            "dependency",
-            &needed.name,
-            Some(format!("{} {}", needed.version, expected.unwrap_or_default()).trim()),
-        ),
-        ("blob", _, Some(part)) if target.kind == "oci" => {
-            add(facts, "blob", part, actual.or(expected))
+        About::Dependency { needed, expected } => {
+            let version = format!("{} {}", needed.version, expected.as_deref().unwrap_or_default());
+            add(facts, "dependency", &needed.name, Some(version.trim()));
         }
-        ("blob", ..) if has_failed => add(facts, "blob", subject, Some(actual.unwrap_or("absent"))),
-        _ => {}
+        About::Blob { part: Some(part), expected } if target.kind == "oci" => {
+            add(facts, "blob", part, actual.or(expected.as_deref()))
+        }
+        About::Blob { .. } if claim.has_failed => {
+            add(facts, "blob", subject, Some(actual.unwrap_or("absent")))
+        }
+        About::Blob { .. } | About::Other => {}
     }
 }
 

@@ -178,7 +178,7 @@ fn irregular_names(folder: FileId, delivery: &Delivery) -> HashMap<String, Vec<S
 
 /// The regular file of this name in the same folder, or the one that parts join to.
 pub(super) fn file_beside(place: &Place, name: &str, delivery: &Delivery) -> Option<FileId> {
-    let found = delivery.resolve(place.folder?, name.as_ref(), Reach::Inside).ok()?;
+    let found = delivery.resolve(place.folder?, name, Reach::Inside).ok()?;
     found.links.is_empty().then_some(found.file)
 }
 
@@ -193,5 +193,10 @@ pub(super) fn named_beside(
     let on_disk = if is_given { delivery.beyond_links(folder, name.as_ref()) } else { None };
     let file = on_disk.or_else(|| delivery.child(folder, name))?;
     delivery.size(file)?;
+    // Windows and macOS open a name in any case, and one name must not stand for another.
+    let found_name = delivery.name(file);
+    if found_name != name && found_name.to_lowercase() == name.to_lowercase() {
+        return None;
+    }
     Some(Place { file, shown: place.shown.with_file_name(name), folder: Some(folder) })
 }
