@@ -1,4 +1,4 @@
-//! The release archive. The same sources and toolchain give the same bytes.
+//! The release archives. The same sources and toolchain give the same bytes.
 
 use std::{
     fs,
@@ -9,18 +9,42 @@ use anyhow::{Context, Result};
 use digestry::{Algorithm, Options, Pin, Requirement};
 use digestry_testkit::{Files, gzip};
 
-use crate::shell::{Binary, command, output, root, target_folder};
+use crate::{
+    platform::Platform,
+    shell::{Binary, output, root, target_folder},
+};
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// Builds the archive and its SHA256SUMS, and gives the folder that holds just those.
-pub fn build() -> Result<PathBuf> {
-    let binary = Binary::build("release")?;
-    let mut files =
-        Files::one(&format!("bin/digestry{}", std::env::consts::EXE_SUFFIX), fs::read(&binary.0)?);
+/// Builds an archive for each platform and their SHA256SUMS, and gives the folder that holds just those.
+pub fn build(platforms: &[Platform]) -> Result<PathBuf> {
+    let own = Platform::own()?;
+    let platforms = if platforms.is_empty() { &[own] } else { platforms };
+    let extras = extras(&own.build("release")?)?;
+    let (mut archives, mut gate) = (Files::default(), gate());
+    for &platform in platforms {
+        let binary = fs::read(platform.build("release")?.0)?;
+        let files = extras.clone().with(&format!("bin/{}", platform.binary_name()), binary);
+        let (name, archive) = pack(files, platform)?;
+        gate = gate.require_file(&name);
+        archives = archives.with(&name, archive);
+    }
+
+    let folder = target_folder()?.join("dist");
+    if folder.exists() {
+        fs::remove_dir_all(&folder)?;
+    }
+    write_with_sums(&archives, &folder)?;
+    let report = digestry::check([&folder], &gate)?;
+    report.ensure_pass().with_context(|| report.to_string())?;
+    Ok(folder)
+}
+
+/// What every archive holds beside its binary. `binary` is one that runs here.
+fn extras(binary: &Binary) -> Result<Files> {
     let pages = tempfile::tempdir()?;
     output(binary.command("man").arg(pages.path()))?;
-    files = files.and(Files::read(pages.path()).below("share/man/man1"));
+    let mut files = Files::read(pages.path()).below("share/man/man1");
     for (shell, name) in [
         ("bash", "digestry.bash"),
         ("zsh", "_digestry"),
@@ -35,29 +59,27 @@ pub fn build() -> Result<PathBuf> {
     for name in ["README.md", "CHANGELOG.md", "SECURITY.md", "LICENSE-APACHE", "LICENSE-MIT"] {
         files = files.with(name, fs::read(root().join(name))?);
     }
-    files = files.and(Files::read(&root().join("docs")).below("docs"));
-
-    let host = output(&mut command("rustc", "--print host-tuple"))?;
-    let folder = target_folder()?.join("dist");
-    if folder.exists() {
-        fs::remove_dir_all(&folder)?;
-    }
-    let name = format!("digestry-{VERSION}-{}", host.trim());
-    pack(files, &name, &folder)?;
-    let report = digestry::check([&folder], &gate().require_file(format!("{name}.tar.gz")))?;
-    report.ensure_pass().with_context(|| report.to_string())?;
-    Ok(folder)
+    Ok(files.and(Files::read(&root().join("docs")).below("docs")))
 }
 
 /// What every release must meet.
 pub fn gate() -> Options {
-    Options::default().strict(true).require(Requirement::Coverage).require_file("digestry-*.tar.gz")
+    Options::default().strict(true).require(Requirement::Coverage).require_file("digestry-*")
 }
 
-/// Writes `NAME.tar.gz` with sorted entries, no owner and a fixed time, and the SHA256SUMS for it.
-pub fn pack(files: Files, name: &str, folder: &Path) -> Result<()> {
+/// The name of an archive without its ending, and of the folder in it. cargo-binstall tries this name by default.
+pub fn stem(platform: Platform) -> String {
+    format!("digestry-{VERSION}-{}", platform.triple())
+}
+
+/// The name and the bytes of an archive with sorted entries, no owner and a fixed time.
+pub fn pack(files: Files, platform: Platform) -> Result<(String, Vec<u8>)> {
+    let name = stem(platform);
+    if platform == Platform::Windows {
+        return Ok((format!("{name}.zip"), files.below(&name).zip()));
+    }
     let mut tar = tar::Builder::new(Vec::new());
-    for (path, content) in files.below(name).0 {
+    for (path, content) in files.below(&name).0 {
         let mut header = tar::Header::new_ustar();
         header.set_mode(if path.contains("/bin/") { 0o755 } else { 0o644 });
         header.set_uid(0);
@@ -67,6 +89,10 @@ pub fn pack(files: Files, name: &str, folder: &Path) -> Result<()> {
         header.set_size(content.len() as u64);
         tar.append_data(&mut header, path, content.as_slice())?;
     }
-    Files::one(&format!("{name}.tar.gz"), gzip(tar.into_inner()?)).write(folder);
+    Ok((format!("{name}.tar.gz"), gzip(tar.into_inner()?)))
+}
+
+pub fn write_with_sums(archives: &Files, folder: &Path) -> Result<()> {
+    archives.write(folder);
     Ok(digestry::pin(folder, Pin::Sums(Algorithm::Sha256), &Options::default())?.write()?)
 }

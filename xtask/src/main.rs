@@ -6,15 +6,19 @@ mod corpus;
 mod dist;
 mod generate;
 mod interop;
+mod platform;
 mod promises;
 mod registry;
 mod release_check;
 mod shell;
 mod steps;
+mod windows;
 
 use std::{path::PathBuf, process::ExitCode};
 
 use clap::Parser;
+
+use crate::platform::Platform;
 
 /// Builds, checks and measures digestry.
 #[derive(Parser)]
@@ -26,6 +30,9 @@ enum Task {
     Corpus {
         /// A folder with case, cnab, json, oci, signatures and stores in it
         folder: PathBuf,
+        /// A binary, or a script that starts one in an emulator, in place of building one
+        #[arg(long, value_name = "FILE")]
+        binary: Option<PathBuf>,
     },
     /// Check what the real tools for images and signatures write and serve
     Interop,
@@ -37,8 +44,19 @@ enum Task {
         #[arg(long)]
         check: bool,
     },
-    /// Build the release archive and its SHA256SUMS in target/dist
-    Dist,
+    /// Build the release archives and their SHA256SUMS in target/dist
+    Dist {
+        /// The systems to build for [default: this one]
+        platforms: Vec<Platform>,
+    },
+    /// Build for Windows, check under Wine what is particular to it, and write a script that runs that binary
+    Windows {
+        /// A binary for Windows, in place of building one
+        #[arg(long, value_name = "FILE")]
+        binary: Option<PathBuf>,
+    },
+    /// Compile all code for macOS, without linking
+    CompileMacos,
     /// Check that a release is fit to publish
     ReleaseCheck {
         /// Bundles, CASEs or images that must pass `check --strict` too
@@ -59,12 +77,16 @@ fn main() -> ExitCode {
 fn run(task: Task) -> anyhow::Result<()> {
     match task {
         Task::Ci => ci::run(),
-        Task::Corpus { folder } => corpus::run(&folder),
+        Task::Corpus { folder, binary } => corpus::run(&folder, binary.as_deref()),
         Task::Interop => interop::run(),
         Task::Promises => promises::run(),
         Task::Generate { check: true } => generate::check(),
         Task::Generate { check: false } => generate::write(),
-        Task::Dist => dist::build().map(|folder| println!("{}", folder.display())),
+        Task::Dist { platforms } => {
+            dist::build(&platforms).map(|folder| println!("{}", folder.display()))
+        }
+        Task::Windows { binary } => windows::run(binary.as_deref()),
+        Task::CompileMacos => Platform::Macos.compile(),
         Task::ReleaseCheck { paths, dist } => release_check::run(&paths, dist),
         Task::Bench(args) => bench::run(&args),
     }

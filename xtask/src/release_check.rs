@@ -12,13 +12,14 @@ use digestry_testkit::fixtures;
 use crate::{
     dist::{self, VERSION},
     generate,
+    platform::Platform,
     shell::{Binary, cargo, expect_verdict, items, metadata, output, report, root},
     steps::Steps,
 };
 
 pub fn run(paths: &[PathBuf], dist: Option<PathBuf>) -> Result<()> {
     let mut steps = Steps::default();
-    check_archive(&dist.map_or_else(dist::build, Ok)?, &mut steps)?;
+    check_archive(&dist.map_or_else(|| dist::build(&[]), Ok)?, &mut steps)?;
     steps.check("the crates have one version", crate_versions());
     steps.check("generated files are current", generate::check());
     let package = "package --quiet --locked --allow-dirty --workspace --exclude xtask --exclude digestry-testkit";
@@ -51,15 +52,8 @@ fn gate(path: &Path, options: Options) -> Result<()> {
 }
 
 fn unpack(folder: &Path, into: &Path) -> Result<Binary> {
-    let mut names =
-        fs::read_dir(folder)?.flatten().filter_map(|entry| entry.file_name().into_string().ok());
-    let name = names
-        .find_map(|name| name.strip_suffix(".tar.gz").map(str::to_owned))
-        .context("there is no archive")?;
-    ensure!(
-        name.starts_with(&format!("digestry-{VERSION}-")),
-        "the archive {name} is not of version {VERSION}"
-    );
+    let platform = Platform::own()?;
+    let name = dist::stem(platform);
     tar::Archive::new(flate2::read::GzDecoder::new(fs::File::open(
         folder.join(format!("{name}.tar.gz")),
     )?))
@@ -73,12 +67,18 @@ fn unpack(folder: &Path, into: &Path) -> Result<Binary> {
     ] {
         ensure!(top.join(part).is_file(), "the archive lacks {part}");
     }
-    Ok(Binary(top.join(format!("bin/digestry{}", std::env::consts::EXE_SUFFIX))))
+    Ok(Binary(top.join(format!("bin/{}", platform.binary_name()))))
 }
 
 fn try_out(binary: &Binary) -> Result<()> {
     let version = output(&mut binary.command("--version"))?;
     ensure!(version.trim() == format!("digestry {VERSION}"), "it says it is {version}");
+    let sample = output(binary.command("check testdata/sound/hello-case").current_dir(root()))?;
+    let readme = fs::read_to_string(root().join("README.md"))?;
+    ensure!(
+        sample.starts_with("PASS") && readme.contains(&sample),
+        "for the README's sample it prints {sample}"
+    );
     let check = |words: &str| {
         report(binary.command(&format!("check {words}")).current_dir(root().join("testdata")))
     };
@@ -141,9 +141,10 @@ mod tests {
         let files = parts
             .iter()
             .fold(Files::one("bin/digestry", script), |files, part| files.with(part, ""));
-        let (name, folder) = (format!("digestry-{VERSION}-test"), tempfile::tempdir().unwrap());
-        dist::pack(files, &name, folder.path()).unwrap();
-        damage(Files::read(folder.path()), &format!("{name}.tar.gz")).write(folder.path());
+        let (name, archive) = dist::pack(files, Platform::own().unwrap()).unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        dist::write_with_sums(&Files::one(&name, archive), folder.path()).unwrap();
+        damage(Files::read(folder.path()), &name).write(folder.path());
         let mut steps = Steps::default();
         check_archive(folder.path(), &mut steps).unwrap();
         steps.finish("test").unwrap_err().to_string()

@@ -29,7 +29,12 @@ pub fn command(program: impl AsRef<OsStr>, words: &str) -> Command {
 }
 
 pub fn cargo(words: &str) -> Command {
-    let mut cargo = command(env::var_os("CARGO").unwrap_or("cargo".into()), words);
+    builder(env::var_os("CARGO").unwrap_or("cargo".into()), words)
+}
+
+/// Cargo, or a program that runs it.
+pub fn builder(program: impl AsRef<OsStr>, words: &str) -> Command {
+    let mut cargo = command(program, words);
     // `cargo run` sets these for the xtask. Build scripts watch them, and would all run again.
     let is_of_xtask =
         |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
@@ -85,13 +90,18 @@ pub fn require(programs: &[(&str, &str)]) -> Result<()> {
 pub struct Binary(pub PathBuf);
 
 impl Binary {
-    /// Builds it in the profile `test` or `release`.
-    pub fn build(profile: &str) -> Result<Self> {
-        show(&mut cargo(&format!(
-            "build --quiet --locked --package digestry --profile {profile}"
-        )))?;
-        let folder = target_folder()?.join(if profile == "test" { "debug" } else { profile });
-        Ok(Self(folder.join(format!("digestry{}", env::consts::EXE_SUFFIX))))
+    /// Builds it as the tests do.
+    pub fn for_tests() -> Result<Self> {
+        show(&mut cargo("build --quiet --locked --package digestry --profile test"))?;
+        Ok(Self(target_folder()?.join(format!("debug/digestry{}", env::consts::EXE_SUFFIX))))
+    }
+
+    /// A binary that the user named, or else the one that `build` gives.
+    pub fn given_or(path: Option<&Path>, build: impl FnOnce() -> Result<Self>) -> Result<Self> {
+        match path {
+            Some(path) => Ok(Self(std::path::absolute(path)?)),
+            None => build(),
+        }
     }
 
     pub fn command(&self, words: &str) -> Command {

@@ -117,7 +117,8 @@ fn sarif_has_no_waived_result_and_no_more_than_github_takes() {
     let errors = results.iter().filter(|result| result["ruleId"] == "digest-mismatch");
     assert_eq!((results.len(), errors.count()), (25_000, 1));
     let properties = &log["runs"][0]["properties"];
-    assert_eq!([&properties["waived"], &properties["leftOut"]], [1, 2003]);
+    assert_eq!(properties["waived"][0]["justification"], "Known");
+    assert_eq!(properties["leftOut"], 2003);
     let hashes = results
         .iter()
         .map(|result| result["partialFingerprints"]["primaryLocationLineHash"].as_str().unwrap());

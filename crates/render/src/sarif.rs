@@ -20,6 +20,7 @@ use crate::{escape::escape, run::RunReport};
 const MOST_RESULTS: usize = 25_000;
 /// A finding may stand for every file of a large folder, and GitHub takes 10 MB in all.
 const MOST_ITEMS: usize = 50;
+const MOST_WAIVED: usize = 5000;
 
 /// The order of the fields matters: `is_report` knows an earlier report by its start.
 #[derive(Serialize)]
@@ -75,7 +76,7 @@ pub fn write(report: &RunReport, out: impl io::Write) -> io::Result<()> {
         (left_out > 0).then(|| json!({"level": "warning", "message": {"text": notice}})),
     );
     let run = Run {
-        properties: json!({"verdict": report.verdict(), "waived": waived.len(), "leftOut": left_out}),
+        properties: json!({"verdict": report.verdict(), "waived": Vec::from_iter(waived.iter().take(MOST_WAIVED).map(as_waived)), "leftOut": left_out}),
         tool: json!({"driver": {"name": "digestry", "version": env!("CARGO_PKG_VERSION"), "rules": rules}}),
         // GitHub rejects the upload of a run that was not successful, so an inconclusive one must not say so.
         invocations: json!([{
@@ -88,6 +89,10 @@ pub fn write(report: &RunReport, out: impl io::Write) -> io::Result<()> {
     };
     let schema = "https://json.schemastore.org/sarif-2.1.0.json";
     super::json::write_pretty(&Log { schema, version: "2.1.0", runs: [run] }, out)
+}
+
+fn as_waived((target, finding): &Found<'_>) -> Value {
+    json!({"ruleId": finding.code(), "target": target.target(), "subject": finding.subject(), "justification": finding.waiver_reason()})
 }
 
 /// What could not be checked stops a gate as an error does.

@@ -4,7 +4,7 @@ use std::{
     fs::{self, File, Metadata, OpenOptions},
     io,
     path::{Path, PathBuf},
-    time::SystemTime,
+    time::UNIX_EPOCH,
 };
 
 use digestry_report::{Code, Finding};
@@ -23,14 +23,21 @@ pub(crate) enum Links {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Stamp {
     size: u64,
-    modified: Option<SystemTime>,
-    /// The device, the inode and the time of the inode's last change, where the system has them.
-    inode: [u64; 3],
+    /// The device and the inode, where the system has them.
+    identity: [u64; 2],
+    /// The times of the last change to the content and to the inode, folded into one number to spare memory.
+    times: u64,
 }
 
 impl Stamp {
     pub(crate) fn of(metadata: &Metadata) -> Self {
-        Self { size: metadata.len(), modified: metadata.modified().ok(), inode: inode(metadata) }
+        let modified = metadata.modified().map(|time| time.duration_since(UNIX_EPOCH));
+        let age = modified
+            .map(|age| age.unwrap_or_else(|earlier| earlier.duration()))
+            .unwrap_or_default();
+        let [device, inode, changed] = inode(metadata);
+        let times = age.as_nanos() as u64 ^ changed.rotate_left(32);
+        Self { size: metadata.len(), identity: [device, inode], times }
     }
 }
 

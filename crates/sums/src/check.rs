@@ -132,9 +132,14 @@ pub fn check(
         _ => true,
     };
     let loses_one_folder = loses_one_folder(&list.entries, &located);
-    let asked: Vec<_> =
-        list.entries.iter().zip(located).filter(|(_, located)| is_asked(located)).collect();
-    hash_all(&asked, delivery);
+    let (is_empty, has_digests) = (list.entries.is_empty(), list.has_digests());
+    let mut entries = std::mem::take(&mut list.entries);
+    let mut keeps = located.iter().map(is_asked);
+    entries.retain(|_| keeps.next() == Some(true));
+    located.retain(is_asked);
+    let is_proven = hash_all(&entries, &located, delivery);
+    let open = entries.iter().zip(is_proven).filter(|(_, is_proven)| !is_proven);
+    list.keep_only_lines(open.map(|(entry, _)| entry.line));
 
     // Where only one file is asked about, the damaged lines of others do not count. A damaged signature always does.
     if !matches!(setting.demand, Demand::Only(_)) || list.is_clear_signed {
@@ -145,17 +150,20 @@ pub fn check(
             );
         }
     }
-    warn_of_other_names(&asked, report);
-    report.reserve_claims(asked.len());
+    warn_of_other_names(&entries, &located, report);
+    report.reserve_claims(entries.len());
     let mut settler = Settler { list: &list, setting, delivery, loses_one_folder, report };
-    let settled: Vec<_> =
-        asked.into_iter().map(|(entry, located)| settler.settle(entry, located)).collect();
+    let settled: Vec<_> = entries
+        .into_iter()
+        .zip(located)
+        .map(|(entry, located)| settler.settle(&entry, located))
+        .collect();
 
     let has_compared = settled.iter().any(|entry| entry.outcome != Outcome::NotCompared);
     if !has_compared && !report.is_explained() {
-        let (message, help) = if list.entries.is_empty() {
+        let (message, help) = if is_empty {
             ("the list names no file", "Write the list again, after the files are in place.")
-        } else if !list.has_digests() {
+        } else if !has_digests {
             ("the list records no digest", "Get a list that has digests from the publisher.")
         } else {
             (
@@ -176,19 +184,21 @@ fn loses_one_folder(entries: &[Entry], located: &[Located]) -> bool {
 }
 
 /// Hashes the files on all threads, so that settling the entries in order finds them measured.
-fn hash_all(asked: &[(&Entry, Located)], delivery: &Delivery) {
-    let mut files = Vec::new();
-    for (entry, located) in asked {
-        if let Located::Found(found, _) = located {
-            delivery.announce(found.file);
-            files.push((*entry, found.file));
-        }
-    }
-    delivery.context().map_largest_first(
-        &files,
-        |(_, file)| delivery.urgency(*file),
-        |(entry, file)| _ = measure(entry, *file, delivery),
-    );
+/// Gives for each entry whether a strong digest of it matches.
+fn hash_all(entries: &[Entry], located: &[Located], delivery: &Delivery) -> Vec<bool> {
+    let file_of = |located: &Located| match located {
+        Located::Found(found, _) => Some(found.file),
+        _ => None,
+    };
+    located.iter().filter_map(file_of).for_each(|file| delivery.announce(file));
+    let files: Vec<_> = entries.iter().zip(located.iter().map(file_of)).collect();
+    let is_proven = |&(entry, file): &(&Entry, Option<FileId>)| {
+        let measured = file.and_then(|file| measure(entry, file, delivery));
+        measured.is_some_and(|measured| measured.is_match && measured.digest.is_strong())
+    };
+    let urgency =
+        |&(_, file): &(&Entry, Option<FileId>)| file.map_or(0, |file| delivery.urgency(file));
+    delivery.context().map_largest_first(&files, urgency, is_proven)
 }
 
 struct Measured<'a> {
@@ -214,10 +224,11 @@ fn measure<'a>(entry: &'a Entry, file: FileId, delivery: &Delivery) -> Option<Me
     first
 }
 
-fn warn_of_other_names(asked: &[(&Entry, Located)], report: &mut TargetReport) {
+fn warn_of_other_names(entries: &[Entry], located: &[Located], report: &mut TargetReport) {
     let mut warn = |code, is_meant: &dyn Fn(&Located) -> bool, what: &str| {
-        let names: Vec<_> = asked
+        let names: Vec<_> = entries
             .iter()
+            .zip(located)
             .filter(|(_, located)| is_meant(located))
             .map(|(entry, _)| &*entry.name)
             .collect();

@@ -1,6 +1,9 @@
 //! A whole list: its entries, and the lines that should have been entries.
 
-use std::{collections::BTreeMap, sync::OnceLock};
+use std::{
+    collections::{BTreeMap, HashSet},
+    sync::OnceLock,
+};
 
 use digestry_canonical::{ClearSigned, decode_text, with_line_feeds};
 use digestry_digest::{Limit, Limits};
@@ -119,6 +122,21 @@ impl List {
             has_prose: true,
             ..Self::default()
         }
+    }
+
+    /// Empties all lines but these, on which a finding may be placed. The text of a long list is much of a run's memory.
+    pub(crate) fn keep_only_lines(&mut self, numbers: impl Iterator<Item = u32>) {
+        let wanted: HashSet<_> = numbers.collect();
+        let mut kept = String::new();
+        for (number, line) in
+            (1..=wanted.iter().copied().max().unwrap_or(0)).zip(self.text.split('\n'))
+        {
+            if wanted.contains(&number) {
+                kept.push_str(line);
+            }
+            kept.push('\n');
+        }
+        self.text = kept;
     }
 
     pub(crate) fn place_of(&self, entry: &Entry) -> Option<Location> {

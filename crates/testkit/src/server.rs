@@ -46,6 +46,8 @@ pub enum Delivery {
     Cut,
     /// Half of it, and then nothing until the client leaves.
     Stalled,
+    /// 64 bytes every 50 ms, which is 1,280 bytes a second.
+    Dripped,
     /// With no length, and followed by bytes until the client leaves.
     Endless,
 }
@@ -206,11 +208,16 @@ fn serve(
         }
         stream.write_all(format!("{head}\r\n").as_bytes())?;
         let is_half = matches!(reply.delivery, Delivery::Cut | Delivery::Stalled);
-        if request.method != "HEAD" {
+        if reply.delivery == Delivery::Dripped {
+            for drop in reply.body.chunks(64) {
+                stream.write_all(drop)?;
+                thread::sleep(std::time::Duration::from_millis(50));
+            }
+        } else if request.method != "HEAD" {
             stream.write_all(&reply.body[..reply.body.len() / if is_half { 2 } else { 1 }])?;
         }
         match reply.delivery {
-            Delivery::Whole => {}
+            Delivery::Whole | Delivery::Dripped => {}
             Delivery::Cut => break,
             Delivery::Stalled => return io::copy(&mut reader, &mut io::sink()).map(drop),
             // Far past any limit that a test sets, and yet it ends by itself.

@@ -16,6 +16,7 @@ use anyhow::{Result, ensure};
 
 use self::pairs::Clock;
 use crate::{
+    platform::Platform,
     registry::{self, Registry},
     shell::{Binary, require, target_folder},
 };
@@ -53,7 +54,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     require(&[&PROGRAMS[..], &registry::PROGRAMS].concat())?;
     let (binary, folder) = (
-        args.binary.clone().map(Binary).map_or_else(|| Binary::build("release"), Ok)?,
+        Binary::given_or(args.binary.as_deref(), || Platform::own()?.build("release"))?,
         target_folder()?.join("bench"),
     );
     inputs::prepare(&folder, &args.files, args.corpus.as_deref())?;

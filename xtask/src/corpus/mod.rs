@@ -18,11 +18,11 @@ use crate::{
     steps::Steps,
 };
 
-pub fn run(corpus: &Path) -> Result<()> {
+pub fn run(corpus: &Path, binary: Option<&Path>) -> Result<()> {
     let corpus = corpus
         .canonicalize()
         .with_context(|| format!("there is no corpus at {}", corpus.display()))?;
-    let (binary, mut steps) = (Binary::build("test")?, Steps::default());
+    let (binary, mut steps) = (Binary::given_or(binary, Binary::for_tests)?, Steps::default());
     case::check(&binary, &corpus.join("case"), &mut steps)?;
     cnab::check(&binary, &corpus.join("cnab"), &mut steps)?;
     json::check(&binary, &corpus.join("json"), &mut steps)?;

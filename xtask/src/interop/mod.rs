@@ -1,6 +1,7 @@
 //! Checks what other people's tools write and serve.
 
 mod browser;
+mod chromium;
 mod containers;
 mod desk;
 mod helm;
@@ -10,6 +11,7 @@ mod mirror;
 mod names;
 mod openpgp;
 mod registries;
+mod shards;
 mod signing;
 
 use anyhow::{Result, ensure};
@@ -21,7 +23,9 @@ use crate::{
     steps::Steps,
 };
 
-const PROGRAMS: [(&str, &str); 13] = [
+const PROGRAMS: [(&str, &str); 15] = [
+    ("parallel", "apt-get install parallel"),
+    ("jq", "apt-get install jq"),
     ("helm", "micromamba install -c conda-forge kubernetes-helm"),
     ("zip", "apt-get install zip"),
     ("bsdtar", "apt-get install libarchive-tools"),
@@ -39,7 +43,7 @@ const PROGRAMS: [(&str, &str); 13] = [
 
 pub fn run() -> Result<()> {
     require(&[&registry::PROGRAMS[..], &PROGRAMS].concat())?;
-    let (binary, mut steps) = (Binary::build("test")?, Steps::default());
+    let (binary, mut steps) = (Binary::for_tests()?, Steps::default());
     layouts::check(&binary, &mut steps)?;
     registries::check(&binary, &mut steps)?;
     mirror::check(&binary, &mut steps)?;
@@ -49,6 +53,7 @@ pub fn run() -> Result<()> {
     helm::check(&binary, &mut steps)?;
     containers::check(&binary, &mut steps)?;
     names::check(&binary, &mut steps)?;
+    shards::check(&binary, &mut steps)?;
     browser::check(&binary, &mut steps)?;
     steps.finish("interop")
 }

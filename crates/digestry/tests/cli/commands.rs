@@ -94,3 +94,19 @@ fn help_completions_and_man_pages_know_the_flags() {
     sandbox.run("man pages").exits(0);
     assert!(sandbox.files().text("pages/digestry-check.1").contains("relocation"));
 }
+
+#[test]
+fn the_short_help_fits_one_screen_and_the_long_one_has_every_flag_that_bears() {
+    let sandbox = Sandbox::new(&Files::default()).with_variable("COLUMNS", "80");
+    for command in ["check", "diff", "pin", "images"] {
+        let help = sandbox.run(&format!("{command} -h")).exits(0).out;
+        assert!(help.lines().count() <= 40, "{help}");
+    }
+    assert!(!sandbox.run("check -h").out.contains("--journal"));
+    sandbox.run("check --help").says("Keyless signers").says("--journal").says("markdown");
+    assert!(!sandbox.run("pin --help").out.contains("--journal"));
+    assert!(!sandbox.run("diff --help").out.contains("--require"));
+    // A flag that is not shown is still accepted.
+    let files = Files::one("a", "a").with_sums();
+    sandbox.put(files).run("diff . . --strict --require coverage").exits(0);
+}

@@ -77,3 +77,30 @@ fn matches(expected: &str, printed: &str) -> bool {
         rest.match_indices('\n').any(|(at, _)| matches(tail, rest.split_at(at + 1).1))
     })
 }
+
+/// Runs the `digestry check` of each recipe for a CI system, and looks for the files that the rest of the recipe names.
+#[cfg(unix)]
+#[test]
+fn the_recipes_for_ci_work_with_the_real_flags() {
+    let manual = std::fs::read_to_string(repository().join("docs/ci.md")).unwrap();
+    let blocks = manual.split("```yaml").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let recipes: Vec<_> = blocks.filter(|block| block.contains("digestry check dist")).collect();
+    assert_eq!(recipes.len(), 2);
+    for recipe in recipes {
+        let line = recipe.lines().find(|line| line.contains("digestry check")).unwrap();
+        let command = line.trim_start_matches([' ', '-']).trim_start_matches("run: ");
+        let release = Files::one("app", "app").with_sums();
+        for (files, code, verdict) in
+            [(release.clone(), 0, "PASS"), (release.flip("app"), 1, "FAIL")]
+        {
+            let sandbox = Sandbox::new(&files.below("dist").with("digestry.md", ""))
+                .with_variable("GITHUB_STEP_SUMMARY", "digestry.md");
+            sandbox.shell(command).exits(code);
+            assert!(sandbox.text("digestry.md").contains(&format!("## digestry: {verdict}")));
+            let words = recipe.split([' ', '\n', ',', '[', ']', '{', '}']);
+            for file in words.filter(|word| word.starts_with("digestry.")) {
+                assert!(!sandbox.text(file).is_empty(), "{file}");
+            }
+        }
+    }
+}

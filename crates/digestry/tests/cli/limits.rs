@@ -53,11 +53,12 @@ fn each_limit_stops_a_sound_target_when_it_is_low_enough() {
             Limit::ArchiveDepth => (&nested, ""),
             // The first decides only with `expansion-bytes`, below. The second takes a registry, and is tested with schema 1.
             Limit::ExpansionRatio | Limit::UnsizedBytes => continue,
-            // These are tested with signatures, with a whole registry, and below.
+            // These are tested with signatures, with registries, and below.
             Limit::SignatureBytes
             | Limit::Signatures
             | Limit::MessageBytes
             | Limit::ListingPages
+            | Limit::SlowestDownload
             | Limit::RunBytes => continue,
             other => panic!("{other:?} has no test"),
         };
@@ -261,4 +262,13 @@ fn a_member_that_inflates_past_its_size_is_not_read_on() {
     let lying =
         zip::Member { size: 10, ..zip::Member::deflated("SHA256SUMS", vec![b' '; 64 << 20]) };
     check_capped(zip::of(&[lying])).is("fail").finding("archive-corrupt");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn more_jobs_than_a_cap_on_memory_allows_become_fewer() {
+    let archive = case::sound().tgz();
+    let files = (0..200).fold(Files::default(), |all, n| all.with(&format!("{n}.tgz"), &archive));
+    let script = "ulimit -v 524288; digestry check . --format json --jobs 64";
+    Sandbox::new(&files).shell(script).report().passes();
 }

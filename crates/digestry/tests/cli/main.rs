@@ -6,6 +6,7 @@ mod authors;
 mod builders;
 mod bundles;
 mod cases;
+mod chains;
 mod cluster;
 mod collections;
 mod commands;

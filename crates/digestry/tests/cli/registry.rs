@@ -173,6 +173,18 @@ fn a_stalled_body_is_inconclusive() {
 }
 
 #[test]
+fn a_download_below_the_slowest_rate_is_tried_again_and_then_inconclusive() {
+    let dripping =
+        |flags| check_with("amd64 layer 3", flags, |_, reply| reply.sent(Delivery::Dripped));
+    let (slow, requests) = dripping("--timeout 0.5");
+    slow.stopped_by("registry-unreachable", "--limit slowest-download=");
+    assert!(requests.len() == 2 && requests[1].header("range").starts_with("bytes="));
+    let (allowed, requests) = dripping("--timeout 0.5 --limit slowest-download=0");
+    allowed.passes();
+    assert_eq!(requests.len(), 1);
+}
+
+#[test]
 fn a_cut_download_is_resumed_or_started_again() {
     let cut_once = |then: fn(Reply, Vec<u8>) -> Reply| {
         let (count, sample) = (AtomicUsize::new(0), Sample::sound());

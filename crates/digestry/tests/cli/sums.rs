@@ -253,3 +253,16 @@ fn ordinary_files_with_unlucky_names_and_a_second_list_pass() {
         sandbox.check(". --strict --require coverage").passes();
     }
 }
+
+#[test]
+fn a_name_means_the_same_on_every_system() {
+    let listing = |name: &str| format!("{}  {name}\n", digestry_testkit::sha256_hex("a"));
+    for name in ["App.zip", "NUL", "a:app.zip", "app.zip:stream"] {
+        let checked = crate::support::check(
+            Files::one("app.zip", "a").with("SHA256SUMS", listing(name)),
+            ".",
+        );
+        let help = checked.is("fail").finding("content-missing")["help"].to_string();
+        assert_eq!(help.contains("differs only in case"), name == "App.zip", "{help}");
+    }
+}

@@ -67,7 +67,7 @@ fn a_waived_target_still_fails_and_every_report_says_why_it_does_not_count() {
             && checked.target()["waived"] == true
             && checked.finding("digest-mismatch")["waived"] == true
     );
-    for format in ["text", "json", "sarif", "junit", "html"] {
+    for format in ["text", "json", "sarif", "junit", "html", "markdown"] {
         sandbox
             .run(&format!("check a.tgz --config w.toml --format {format}"))
             .exits(0)

@@ -28,7 +28,7 @@ pub struct Resolved {
     /// The file.
     pub file: FileId,
     /// The links that led to it.
-    pub links: Vec<FileId>,
+    pub links: Box<[FileId]>,
 }
 
 impl Delivery {
@@ -75,7 +75,7 @@ impl Delivery {
             match self.kind(found) {
                 FileKind::Folder => at = found,
                 FileKind::File(_) if waiting.is_empty() => {
-                    return Ok(Resolved { file: found, links });
+                    return Ok(Resolved { file: found, links: links.into() });
                 }
                 FileKind::File(_) => return Err(absent()),
                 FileKind::Link(_) if links.len() >= MOST_LINKS => {
@@ -95,7 +95,7 @@ impl Delivery {
         if !way_back.is_empty() {
             return Err(leads_out());
         }
-        Ok(Resolved { file: at, links })
+        Ok(Resolved { file: at, links: links.into() })
     }
 
     fn step(&self, folder: FileId, name: &OsString, is_last: bool) -> Result<FileId, Finding> {
@@ -124,7 +124,7 @@ impl Delivery {
         }
         let file = self.beyond_links(root, name.as_ref()).ok_or_else(leads_out)?;
         match self.kind(file) {
-            FileKind::File(_) => Ok(Resolved { file, links }),
+            FileKind::File(_) => Ok(Resolved { file, links: links.into() }),
             FileKind::Unreadable(_) => Err(absent()),
             _ => Err(not_a_file("a link to a folder, pipe or device")),
         }
