@@ -24,4 +24,4 @@ fn archive(input: &[u8]) -> Vec<u8> {
         .tar()
 }
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| drop(digestry_fuzz::check(&archive(input))));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| drop(digestry_fuzz::check("input", &archive(input))));

@@ -33,7 +33,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         files = files.with(&String::from_utf8_lossy(&parts[0]), &parts[1]);
     }
     let (report, present) =
-        (digestry_fuzz::check(&files.tar()), Vec::from_iter(files.0.values().map(sha256)));
+        (digestry_fuzz::check("input", &files.tar()), Vec::from_iter(files.0.values().map(sha256)));
     let claims = report
         .targets()
         .iter()

@@ -23,7 +23,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         3 => Files::parts("a.zip", &[&inner[..], b"  "].concat(), 2).tar(),
         _ => inserted.to_vec(),
     };
-    let report = digestry_fuzz::check(&packed);
+    let report = digestry_fuzz::check("input", &packed);
     if report.verdict() == Verdict::Pass && around % 5 != 4 {
         let claims = report.targets().iter().flat_map(|target| target.claims());
         for claim in claims.filter(|claim| claim.status() == Status::Verified) {

@@ -3,9 +3,9 @@
 use std::{num::NonZero, sync::LazyLock};
 
 use digestry::{Format, Limit, Limits, Options, Report, Severity, Status, Verdict};
-use tempfile::NamedTempFile;
+use tempfile::TempDir;
 
-static FILE: LazyLock<NamedTempFile> = LazyLock::new(|| NamedTempFile::new().unwrap());
+static FOLDER: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());
 
 /// Replaces `cut` bytes from some place on with others.
 pub fn splice(bytes: &mut Vec<u8>, place: [u8; 2], cut: u8, inserted: &[u8]) {
@@ -14,12 +14,14 @@ pub fn splice(bytes: &mut Vec<u8>, place: [u8; 2], cut: u8, inserted: &[u8]) {
 }
 
 /// Checks a file, and holds the report to what must be true of any.
-pub fn check(content: &[u8]) -> Report {
-    std::fs::write(FILE.path(), content).unwrap();
+pub fn check(name: &str, content: &[u8]) -> Report {
+    let path = FOLDER.path().join(name);
+    std::fs::write(&path, content).unwrap();
     let mut limits = Limits::default();
     limits.set(Limit::ExpansionBytes, 8 << 20);
     let options = Options::default().limits(limits).jobs(NonZero::<usize>::MIN);
-    let report = digestry::check([FILE.path()], &options).unwrap();
+    let report = digestry::check([&path], &options).unwrap();
+    std::fs::remove_file(path).unwrap();
     assert!(!report.targets().is_empty());
     assert!(!report.to_string().contains("digestry failed while reading"));
     for target in report.targets() {
@@ -30,7 +32,9 @@ pub fn check(content: &[u8]) -> Report {
             assert!(claim.reason().is_some());
         }
     }
-    for format in [Format::Text, Format::Json, Format::Sarif, Format::Junit, Format::Html] {
+    for format in
+        [Format::Text, Format::Json, Format::Sarif, Format::Junit, Format::Html, Format::Markdown]
+    {
         let text = report.render(format);
         assert!(!text.is_empty() && !text.contains(|c: char| c.is_control() && c != '\n'));
     }

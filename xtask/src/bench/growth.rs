@@ -4,13 +4,15 @@ use digestry_testkit::{
     Files, case, cluster, gzip,
     image::{self, GZIP, Layout},
     sha256, sha256_hex,
+    signer::PUBLISHER,
+    sigstore::{PUBLIC, Workflow},
 };
 use serde_json::{Value, json};
 
 /// The name of its folder, its large size, and what makes it.
 pub type Shape = (&'static str, usize, fn(usize) -> Files);
 
-pub const SHAPES: [Shape; 10] = [
+pub const SHAPES: [Shape; 17] = [
     ("small-files", 50_000, small_files),
     ("small-members", 50_000, small_members),
     ("sidecars", 1000, sidecars),
@@ -21,6 +23,13 @@ pub const SHAPES: [Shape; 10] = [
     ("small-layers", 50_000, small_layers),
     ("helm-index", 30_000, helm_index),
     ("catalog", 4000, catalog),
+    ("monorepo", 200_000, monorepo),
+    ("waivers", 20_000, waivers),
+    ("nested", 2000, nested),
+    ("signed-list", 50_000, signed_list),
+    ("bundles", 1000, keyless_release),
+    ("charts", 3000, charts),
+    ("pinned", 10_000, pinned_images),
 ];
 
 fn all(count: usize, make: impl FnMut(usize) -> Files) -> Files {
@@ -30,6 +39,73 @@ fn all(count: usize, make: impl FnMut(usize) -> Files) -> Files {
 fn small_files(count: usize) -> Files {
     all(count, |n| Files::one(&format!("{}/{n}.bin", n / 500), format!("{n:08}").repeat(256)))
         .with_sums()
+}
+
+fn tiny_files(count: usize, text: &str) -> Files {
+    all(count, |n| Files::one(&format!("{}/{n}.txt", n / 500), format!("{text} {n}")))
+}
+
+/// Two versions of one large tree, which differ in one file.
+fn monorepo(count: usize) -> Files {
+    let files = tiny_files(count, "file");
+    let changed = files.clone().with("0/0.txt", "changed");
+    files.with_sums().below("old").and(changed.with_sums().below("new"))
+}
+
+/// A list that is wrong about every file, and a waiver for each.
+fn waivers(count: usize) -> Files {
+    let (files, list) = (tiny_files(count, "changed"), tiny_files(count, "file").sums());
+    let target = sha256(&list);
+    let waiver = |(name, content): (&String, &Vec<u8>)| {
+        let actual = sha256(content);
+        format!(
+            "[[waive]]\ncode = 'digest-mismatch'\ntarget = '{target}'\nsubject = '{name}'\nactual = '{actual}'\nreason = 'Known'\n"
+        )
+    };
+    let config = String::from_iter(files.0.iter().map(waiver));
+    files.with("SHA256SUMS", list).below("files").with("waivers.toml", config)
+}
+
+/// A zip of tars, each with a zip in it that holds a list.
+fn nested(count: usize) -> Files {
+    let outer = all(count, |n| {
+        let inner = Files::one("app", n.to_string()).with_sums().zip();
+        Files::one(&format!("{n}.tgz"), Files::one("inner.zip", inner).tgz())
+    });
+    Files::one("outer.zip", outer.zip())
+}
+
+/// Under a key, each entry becomes a fact for the solver.
+fn signed_list(count: usize) -> Files {
+    let release = PUBLISHER.release(tiny_files(count, "file"));
+    release.below("dist").with("key.pem", &PUBLISHER.public_key)
+}
+
+fn keyless_release(count: usize) -> Files {
+    each_with_a_bundle(tiny_files(count, "file"))
+}
+
+/// The files in `dist`, each with its own Sigstore bundle, and the roots to trust.
+pub fn each_with_a_bundle(files: Files) -> Files {
+    let bundle = |(name, content): (&String, &Vec<u8>)| {
+        let bundle = PUBLIC.sign(&Workflow::of("example/shop"), content).bundle;
+        (format!("{name}.sigstore.json"), bundle.to_string().into_bytes())
+    };
+    let bundles = Files(files.0.iter().map(bundle).collect());
+    files.and(bundles).below("dist").with("root.json", PUBLIC.trusted_root().to_string())
+}
+
+fn charts(count: usize) -> Files {
+    let chart = |n: usize| Files::one(&format!("db-{n}.tgz"), cluster::chart(&n.to_string()));
+    cluster::helm_repository(all(count, chart), "")
+}
+
+fn pinned_images(count: usize) -> Files {
+    let (disk, roots) = many_images(count, 1);
+    let line = |(n, root): (usize, &Value)| {
+        format!("vendor.example/part-{n}@{}\n", root["digest"].as_str().unwrap_or_default())
+    };
+    disk.below("disk").with("images.txt", String::from_iter(roots.iter().enumerate().map(line)))
 }
 
 fn small_members(count: usize) -> Files {

@@ -11,7 +11,6 @@ use digestry_testkit::{
     Files, bundle, case,
     image::{GZIP, Layout},
     sha512,
-    sigstore::{PUBLIC, Workflow},
 };
 use serde_json::{Value, json};
 use walkdir::WalkDir;
@@ -57,6 +56,7 @@ pub fn prepare(folder: &Path, files: &Path, corpus: Option<&Path>) -> Result<()>
     fs::create_dir_all(folder)?;
     once("layout", &|path| layout(&layers(files, 1)?, path))?;
     once("layout-tenth", &|path| layout(&layers(files, 10)?, path))?;
+    once("one-layer", &|path| layout(&[layers(files, 1)?.concat()], path))?;
     once("thick.tgz", &|path| thick(&folder.join("layout"), path))?;
     once("layout.tar", &|path| pack(&folder.join("layout"), "-cf", path))?;
     once("layout.tgz", &|path| pack(&folder.join("layout"), "-czf", path))?;
@@ -208,14 +208,8 @@ fn release(files: &[Vec<u8>], folder: &Path) -> Result<()> {
 
 /// Twenty files of 1 MiB, each with its own bundle.
 fn keyless_release(folder: &Path) -> Result<()> {
-    let mut files = Files::default();
-    for number in 1..=20_u8 {
-        let (name, content) = (format!("app-{number}.bin"), vec![number; 1 << 20]);
-        let bundle = PUBLIC.sign(&Workflow::of("example/shop"), &content).bundle;
-        files =
-            files.with(&format!("{name}.sigstore.json"), bundle.to_string()).with(&name, content);
-    }
-    files.below("dist").with("root.json", PUBLIC.trusted_root().to_string()).write(folder);
+    let file = |number: u8| (format!("app-{number}.bin"), vec![number; 1 << 20]);
+    growth::each_with_a_bundle(Files((1..=20).map(file).collect())).write(folder);
     Ok(())
 }
 

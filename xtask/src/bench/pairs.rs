@@ -45,11 +45,16 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
             goal,
         )
     };
-    let tenfold = |name, input: &str, words: &str| {
+    let tenfold_command = |name, input: &str, words: &str| {
         let [ours, other] = [input, &format!("{input}-tenth")]
-            .map(|input| format!("digestry check {}", words.replace('%', input)));
+            .map(|input| format!("digestry {}", words.replace('%', input)));
         Pair { clock: Clock::Processor, ..pair(name, &ours, &other, 12.0) }
     };
+    let tenfold =
+        |name, input, words: &str| tenfold_command(name, input, &format!("check {words}"));
+    let every_output = ["text", "json", "sarif", "junit", "html", "markdown"]
+        .map(|format| format!("--output {format}=report.{format}"))
+        .join(" ");
     let packed = |name, archive: &str, other: &str, goal| {
         pair(
             name,
@@ -84,13 +89,19 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
                 &format!("cd layout; ls -S {layers}"),
                 "igzip -dc <$0 | openssl dgst -sha256; openssl dgst -sha256 $0",
             ),
-            1.0,
+            0.75,
+        ),
+        pair(
+            "An image of one layer, beside `--jobs 1`",
+            "digestry check one-layer",
+            "digestry check one-layer --jobs 1",
+            0.75,
         ),
         pair(
             "The same image from a registry",
             &format!("digestry check docker://{host}/bench@{digest}"),
             &format!("crane validate --remote {host}/bench@{digest}"),
-            0.125,
+            0.09,
         ),
         pair(
             "A layout, `--level blobs`",
@@ -163,5 +174,26 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
         tenfold("A layout of 50,000 small gzip layers", "small-layers", "%"),
         tenfold("A Helm index of 30 MB", "helm-index", "%/index.yaml"),
         tenfold("An operator catalog of 200 MB", "catalog", "%/catalog.json --with %/disk"),
+        tenfold("A folder of 200,000 listed files", "monorepo", "%/old --require coverage"),
+        tenfold("That folder, with every output", "monorepo", &format!("%/old -v {every_output}")),
+        tenfold_command("`diff` of two such folders", "monorepo", "diff %/old %/new || [ $? = 1 ]"),
+        tenfold("20,000 waivers", "waivers", "%/files --config %/waivers.toml"),
+        tenfold("2,000 archives, three deep", "nested", "%/outer.zip --require coverage"),
+        tenfold(
+            "The solver, on a signed list of 50,000 files",
+            "signed-list",
+            "%/dist --key %/key.pem --require coverage",
+        ),
+        tenfold(
+            "1,000 keyless bundles",
+            "bundles",
+            "%/dist --repo example/shop --trusted-root %/root.json --require coverage",
+        ),
+        tenfold("A repository of 3,000 Helm charts", "charts", "% --require coverage"),
+        tenfold(
+            "A list of 10,000 pinned images",
+            "pinned",
+            "%/images.txt --with %/disk --require images",
+        ),
     ])
 }
