@@ -37,8 +37,10 @@ pub(crate) fn is_only_packing(container: &Container, delivery: &Delivery) -> boo
 
 pub(crate) fn facts_of_parts(whole: FileId, parts: &[FileId], delivery: &Delivery) -> Vec<Fact> {
     let mut facts = vec![Fact::Joins { whole, parts: parts.to_vec() }];
+    // `cat FILE.*` joins by name. In another order, the pieces of a signed file can spell anything.
+    let joins_by_name = parts.is_sorted_by_key(|&part| delivery.name(part));
     // Anyone can cut a signed file into parts, and so take its name away. Only files that people do cut pass that way.
-    if is_often_cut(&delivery.name(whole)) {
+    if joins_by_name && is_often_cut(&delivery.name(whole)) {
         for &part in parts.iter().filter(|&&part| !has_program_ending(&delivery.name(part))) {
             facts.push(Fact::Pins { from: Node::File(whole), to: Node::File(part) });
             facts.push(Fact::Consists { whole: part, parts: vec![whole] });

@@ -42,7 +42,7 @@ impl Settings {
     /// The logins, proxies and certificates that Docker and Podman would use on this machine.
     #[doc(hidden)]
     pub fn from_env() -> Self {
-        let in_home = [".config/containers", ".docker"]
+        let in_home = [".config/containers", ".config/docker", ".docker"]
             .into_iter()
             .filter_map(|folder| Some(std::env::home_dir()?.join(folder)));
         let certs_folders =
@@ -51,11 +51,15 @@ impl Settings {
     }
 }
 
-/// On Windows any user could make `\etc` on the current drive, so only Docker's own folder counts there.
+/// On Windows any user could make `\etc` on the current drive, so only the folders of Podman and Docker count there.
 fn system_folders() -> Vec<PathBuf> {
     if cfg!(windows) {
-        let program_data = std::env::var_os("ProgramData").map(PathBuf::from);
-        return Vec::from_iter(program_data.map(|folder| folder.join("docker")));
+        let below =
+            |variable, folder| Some(PathBuf::from(std::env::var_os(variable)?).join(folder));
+        return [below("APPDATA", "containers"), below("ProgramData", "docker")]
+            .into_iter()
+            .flatten()
+            .collect();
     }
     vec!["/etc/containers".into(), "/etc/docker".into()]
 }

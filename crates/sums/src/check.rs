@@ -9,7 +9,7 @@ use digestry_source::{
 };
 
 use crate::{
-    List,
+    List, Naming,
     entry::Entry,
     explain,
     locate::{Likeness, Located, Locator, choose_stand_ins, is_absent},
@@ -142,7 +142,13 @@ pub fn check(
     list.keep_only_lines(open.map(|(entry, _)| entry.line));
 
     // Where only one file is asked about, the damaged lines of others do not count. A damaged signature always does.
-    if !matches!(setting.demand, Demand::Only(_)) || list.is_clear_signed {
+    let counts_faults = match setting.demand {
+        Demand::Only(file) => {
+            list.is_clear_signed || Naming::of(&list.name).is_sidecar_of(&delivery.name(file))
+        }
+        _ => true,
+    };
+    if counts_faults {
         for (number, fault) in &list.faults {
             report.reject(
                 Claim::new(ClaimKind::File, format!("{} line {number}", list.name)),
@@ -160,7 +166,7 @@ pub fn check(
         .collect();
 
     let has_compared = settled.iter().any(|entry| entry.outcome != Outcome::NotCompared);
-    if !has_compared && !report.is_explained() {
+    if !has_compared && !matches!(setting.demand, Demand::Only(_)) && !report.is_explained() {
         let (message, help) = if is_empty {
             ("the list names no file", "Write the list again, after the files are in place.")
         } else if !has_digests {

@@ -49,6 +49,11 @@ pub enum Naming<'a> {
 }
 
 impl<'a> Naming<'a> {
+    /// Whether the list is named after this file, as `FILE.sha256` is.
+    pub fn is_sidecar_of(self, file: &str) -> bool {
+        matches!(self, Self::Sidecar(of, _) if of == file)
+    }
+
     /// The family of a file name.
     pub fn of(name: &'a str) -> Self {
         // With `.asc`, the file is either a clear-signed list or a signature of one.

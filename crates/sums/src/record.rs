@@ -87,17 +87,34 @@ fn cargo_dist(manifest: &Value) -> Result<Vec<Entry>, Finding> {
     Ok(entries)
 }
 
-/// Where an artifact lies, seen from artifacts.json. Its `path` starts at the project's root, one folder up.
-fn path_in_dist(artifact: &Value) -> Option<&str> {
+/// Where an artifact lies, seen from artifacts.json. Its `path` starts at the project's root.
+fn path_in_dist<'a>(artifact: &'a Value, dist: Option<&str>) -> Option<&'a str> {
     let path = artifact.get("path")?.as_str()?;
-    Some(path.split_once(['/', '\\']).map_or(path, |(_, below)| below))
+    let below_first_folder = path.split_once(['/', '\\']).map_or(path, |(_, below)| below);
+    Some(dist.and_then(|dist| path.strip_prefix(dist)).unwrap_or(below_first_folder))
+}
+
+/// The path of GoReleaser's folder, which a project can choose. The artifacts of these types lie at its top.
+fn dist_folder(artifacts: &Value) -> Option<&str> {
+    let is_on_top = |artifact: &&Value| {
+        matches!(
+            artifact.get("type").and_then(Value::as_str),
+            Some("Metadata" | "Checksum" | "Archive")
+        )
+    };
+    let paths = items(Some(artifacts))
+        .iter()
+        .filter(is_on_top)
+        .filter_map(|artifact| artifact.get("path")?.as_str());
+    let folders = paths.map(|path| path.trim_end_matches(|letter| letter != '/' && letter != '\\'));
+    folders.min_by_key(|folder| folder.len())
 }
 
 fn goreleaser(artifacts: &Value) -> Result<Vec<Entry>, Finding> {
-    let mut entries = Vec::new();
+    let (mut entries, dist) = (Vec::new(), dist_folder(artifacts));
     for artifact in items(Some(artifacts)) {
         let checksum = artifact.pointer("/extra/Checksum").and_then(Value::as_str);
-        if let Some((path, checksum)) = path_in_dist(artifact).zip(checksum) {
+        if let Some((path, checksum)) = path_in_dist(artifact, dist).zip(checksum) {
             entries.push(Entry::new(
                 token::parse(checksum, None).map_err(|why| why.about(path))?,
                 path.to_owned(),
@@ -113,8 +130,9 @@ pub(crate) fn upload_names(artifacts: &[u8], limits: &Limits) -> Vec<(String, St
     let Ok(artifacts) = Document::saved_json("artifacts.json", artifacts, limits) else {
         return Vec::new();
     };
+    let dist = dist_folder(artifacts.value());
     let pair = |artifact: &Value| {
-        Some((artifact.get("name")?.as_str()?.to_owned(), path_in_dist(artifact)?.to_owned()))
+        Some((artifact.get("name")?.as_str()?.to_owned(), path_in_dist(artifact, dist)?.to_owned()))
     };
     items(Some(artifacts.value())).iter().filter_map(pair).collect()
 }

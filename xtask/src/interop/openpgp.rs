@@ -21,7 +21,7 @@ KEY=$(new publisher); LIST=dist/SHA256SUMS
 "#;
 
 /// Each with its script, and digestry's verdict.
-const CASES: [(&str, &str, &str); 17] = [
+const CASES: [(&str, &str, &str); 20] = [
     ("a sound key", "g -b $LIST; g --export > keys", "pass"),
     (
         "a signing subkey",
@@ -61,6 +61,23 @@ const CASES: [(&str, &str, &str); 17] = [
     (
         "a newer copy that was extended",
         "at 20200601 --quick-set-expire $KEY 2021-01-01; g --export > old; at 20200701 --quick-set-expire $KEY never; g -b $LIST; g --export | cat - old > keys",
+        "pass",
+    ),
+    (
+        "an expired key with a newer name that gives no expiry",
+        r"g -b $LIST; at 20200301 --quick-add-uid $KEY second@example.org; g --export --export-filter keep-uid=mbox=~second > keys
+          at 20200601 --quick-set-expire $KEY 2021-01-01; g --export --export-filter keep-uid=mbox=~publisher >> keys
+          at 20200701 --quick-set-expire $KEY never; g --export --export-filter keep-uid=mbox=~second >> keys",
+        "fail",
+    ),
+    (
+        "a comment in Latin-1",
+        r#"g -a --comment "$(printf 'caf\351')" -o $LIST.sig -b $LIST; g --export > keys"#,
+        "pass",
+    ),
+    (
+        "a key that only certifies, with a subkey",
+        "OTHER=$(new other ed25519 cert); g --quick-add-key $OTHER ed25519 sign never; g -u $OTHER -b $LIST; g --export > keys",
         "pass",
     ),
     (
@@ -123,6 +140,12 @@ pub fn check(binary: &Binary, steps: &mut Steps) -> Result<()> {
     steps.check(
         "gpg: a revocation counts behind another person's key too",
         misplaced_revocation(binary),
+    );
+    // Half of gpg's signatures on this curve have the high s, so one round would prove little.
+    let on_secp256k1 = "OTHER=$(new other secp256k1); g -u $OTHER -b $LIST; g --export > keys";
+    steps.check(
+        "gpg agrees: keys on the curve secp256k1",
+        (0..8).try_for_each(|_| compare(binary, on_secp256k1, "pass")),
     );
     for (name, script) in WRAPPINGS {
         steps.check(

@@ -45,6 +45,7 @@ pub fn check(binary: &Binary, steps: &mut Steps) -> Result<()> {
     };
 
     let damaged = cases.clone().with("cases/shop 7.tgz", case::sound().flip(SCRIPT).tgz());
+    let renamed = cases.clone().with("cases/charts/other.tar.gz", damaged.get("cases/shop 7.tgz"));
     for (name, files, mishap, expected) in [
         ("sound CASEs pass", &cases, "", "0 pass"),
         ("one damaged CASE fails all", &damaged, "", "1 fail"),
@@ -62,6 +63,8 @@ pub fn check(binary: &Binary, steps: &mut Steps) -> Result<()> {
             "cp shards/00.json shards/01.json",
             "2 inconclusive",
         ),
+        ("an empty plan is no pass", &cases, ": > plan.json", "2 inconclusive"),
+        ("a CASE under any name counts", &renamed, "", "1 fail"),
         ("no report at all is no pass", &cases, "rm shards/*.json", "2 inconclusive"),
         ("no target at all is no pass", &Files::one("cases/notes", ""), "", "2 inconclusive"),
     ] {
@@ -76,7 +79,7 @@ pub fn check(binary: &Binary, steps: &mut Steps) -> Result<()> {
     let list_registry = list_registry.replace("registry.example", &registry.host);
     for (name, mishap, expected) in [
         ("a registry passes", "", "0 pass"),
-        ("not without one shard", "rm shards/00.json", "2 inconclusive"),
+        ("not without one shard", "rm shards/01.json", "2 inconclusive"),
     ] {
         steps.check(
             &format!("shards: {name}"),

@@ -78,6 +78,10 @@ fn wildcards(wine: &Wine) -> Result<()> {
     let report = folder.check(r"d\*.tgz", "pass")?;
     ensure!(targets(&report) == ["d/2.TGZ", "d/[1].tgz"], "{:?}", targets(&report));
     folder.check("d --require coverage --exclude *.log", "pass")?;
+    ensure!(
+        targets(&folder.check("*.*", "inconclusive")?).contains(&"d/2.TGZ"),
+        "*.* leaves out a folder"
+    );
     folder.check("*.zip", "inconclusive").map(drop)
 }
 

@@ -27,8 +27,13 @@ pub struct Version {
 
 #[derive(Deserialize)]
 struct Recorded {
+    // Helm reads keys in any case.
+    #[serde(alias = "URLs", alias = "Urls", alias = "URLS")]
     urls: Option<Vec<String>>,
+    #[serde(alias = "Digest", alias = "DIGEST")]
     digest: Option<String>,
+    #[serde(rename = "<<")]
+    merged: Option<serde::de::IgnoredAny>,
 }
 
 /// Whether the start of a text is that of Helm's index. The index of a CASE repository has `entries` too, and no `urls`.
@@ -156,7 +161,14 @@ fn add_versions(document: &Document, versions: &mut Vec<Version>) -> Result<(), 
 }
 
 /// Helm fetches only the first URL, and cannot fetch a version that has none.
-fn version_of(Recorded { urls, digest }: Recorded) -> Result<Option<Version>, Finding> {
+fn version_of(Recorded { urls, digest, merged }: Recorded) -> Result<Option<Version>, Finding> {
+    if merged.is_some() && (urls.is_none() || digest.is_none()) {
+        return Err(Finding::new(
+            Code::Unrecognised,
+            "this version may take its URL or its digest from a merge key",
+        )
+        .with_help("Write the index again with `helm repo index`."));
+    }
     let Some(url) = urls.into_iter().flatten().next() else { return Ok(None) };
     let is_promised = !url.contains("://") && !url.starts_with('/');
     let path = url.split(['?', '#']).next().unwrap_or_default();

@@ -45,7 +45,11 @@ impl Form {
         {
             return Some(Self::Catalog);
         }
-        if is_resource && ["CatalogSource", "ImageSetConfiguration"].into_iter().any(has_value) {
+        if is_resource
+            && ["CatalogSource", "CatalogSourceList", "ImageSetConfiguration"]
+                .into_iter()
+                .any(has_value)
+        {
             return Some(Self::Catalog);
         }
         if is_resource {
@@ -134,14 +138,15 @@ impl ImageList {
         self.unpinned.extend(
             resources::open_sections(document.value()).map(|section| format!("mirror.{section}")),
         );
-        for (value, text) in resources::images_in(document.value())
-            .into_iter()
-            .filter_map(|value| Some((value, value.as_str()?)))
-        {
-            if text.starts_with("oci:") {
-                self.unpinned.insert(text.to_owned());
-            } else if !text.is_empty() {
-                self.add(Ok(parse(text).map_err(|why| why.at(document.locate(value)))?), limits)?;
+        for value in resources::images_in(document.value()) {
+            match value.as_str() {
+                Some("") => {}
+                Some(text) if text.starts_with("oci:") => _ = self.unpinned.insert(text.to_owned()),
+                Some(text) => self
+                    .add(Ok(parse(text).map_err(|why| why.at(document.locate(value)))?), limits)?,
+                None if value.is_null() => {}
+                // Some custom resources give an image as a mapping of its parts.
+                None => _ = self.unpinned.insert(value.to_string()),
             }
         }
         Ok(())
@@ -202,6 +207,9 @@ mod tests {
             (resource("ClusterServiceVersion", "spec:\n  relatedImages: [{image: a.test/operand}]"), Form::Workloads, "operand"),
  (format!("%YAML 1.1\n---\n{}", resource("PodList", "items: [{spec: {containers: [{image: a.test/db}]}}]")), Form::Workloads, "db"),
  (resource("Pod", "base: &base {image: a.test/db}\nspec: {containers: [{<<: *base}]}"), Form::Workloads, "db"),
+            (resource("AllowList", "spec: {containers: [{image: a.test/db}]}"), Form::Workloads, "db"),
+            (resource("CatalogSourceList", "items: [{spec: {image: a.test/catalog}}]"), Form::Catalog, "catalog"),
+            (resource("ImageSetConfiguration", "mirror: {additionalImages: [{<<: {name: a.test/db}}]}"), Form::Catalog, "db"),
             (resource("ImageSetConfiguration", "mirror: {additionalImages: [{name: a.test/db}], operators: [{catalog: a.test/catalog}]}"), Form::Catalog, "catalog db"),
             (r#"{"schema": "olm.package"} {"schema": "olm.bundle", "image": "a.test/bundle", "relatedImages": [{"image": "a.test/bundle"}, {"image": "a.test/db"}]}"#.into(), Form::Catalog, "bundle db"),
         ] {

@@ -45,11 +45,13 @@ impl Definition {
 
     fn add(&mut self, document: &Document) -> Result<(), Finding> {
         let top = document.value();
-        let aggregate = match text_at(top, "/apiVersion") {
-            None | Some("zarf.dev/v1alpha1") => "/metadata/aggregateChecksum",
-            Some("zarf.dev/v1beta1") => "/build/aggregateChecksum",
+        let is_beta = match text_at(top, "/apiVersion") {
+            None | Some("zarf.dev/v1alpha1") => false,
+            Some("zarf.dev/v1beta1") => true,
             Some(_) => return Ok(()),
         };
+        let aggregate =
+            if is_beta { "/build/aggregateChecksum" } else { "/metadata/aggregateChecksum" };
         if let Some(value) = top.pointer(aggregate) {
             let hex = value.as_str().unwrap_or_default();
             let digest = format!("sha256:{hex}")
@@ -72,7 +74,11 @@ impl Definition {
         for component in items_at(top, "/components") {
             self.components.push(Component {
                 name: text_at(component, "/name").unwrap_or_default().to_owned(),
-                is_required: is_true(component, "/required"),
+                is_required: if is_beta {
+                    !is_true(component, "/optional")
+                } else {
+                    is_true(component, "/required")
+                },
                 images: if is_skeleton { Vec::new() } else { images_of(component, document)? },
             });
         }
@@ -82,7 +88,10 @@ impl Definition {
 
 fn images_of(component: &Value, document: &Document) -> Result<Vec<Reference>, Finding> {
     let mut images = Vec::new();
-    for value in items_at(component, "/images") {
+    let from_archives = items_at(component, "/imageArchives")
+        .iter()
+        .flat_map(|archive| items_at(archive, "/images"));
+    for value in items_at(component, "/images").iter().chain(from_archives) {
         let name = value.get("name").unwrap_or(value).as_str().unwrap_or_default();
         images.push(
             name.parse::<Reference>()
@@ -90,4 +99,27 @@ fn images_of(component: &Value, document: &Document) -> Result<Vec<Reference>, F
         );
     }
     Ok(images)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_version_says_in_its_own_way_which_components_are_required() {
+        let checksum = format!("{{aggregateChecksum: {}}}", digestry_testkit::sha256_hex(""));
+        let images = "images: [a.test/app], imageArchives: [{path: db.tar, images: [a.test/db]}]";
+        for start in [
+            format!("metadata: {checksum}\ncomponents: [{{name: extra}}, {{required: true,"),
+            format!(
+                "apiVersion: zarf.dev/v1beta1\nbuild: {checksum}\ncomponents: [{{optional: true}}, {{"
+            ),
+        ] {
+            let text = format!("{start} {images}}}]");
+            let definition = Definition::read(text.as_bytes(), &Limits::default()).unwrap();
+            let seen =
+                definition.components.iter().map(|part| (part.is_required, part.images.len()));
+            assert_eq!(Vec::from_iter(seen), [(false, 0), (true, 2)], "{text}");
+        }
+    }
 }

@@ -103,7 +103,17 @@ impl InLayers<'_> {
         report: &mut TargetReport,
     ) -> Status {
         let claim = Claim::new(ClaimKind::File, name);
+        let leave_out = |report: &mut TargetReport| {
+            report.skip(
+                Claim::new(ClaimKind::Listing, name),
+                "the bundle leaves this optional component out",
+            )
+        };
         let Some(layer) = self.by_title.get(name) else {
+            // Older releases of UDS drop the layer from the manifest too.
+            if self.may_be_left_out(name, definition) {
+                return leave_out(report);
+            }
             return report.reject(claim.expecting(expected), absent());
         };
         if layer.digest() != expected.digest() {
@@ -122,10 +132,7 @@ impl InLayers<'_> {
             Err(why)
                 if why.code() == Code::ContentMissing && self.may_be_left_out(name, definition) =>
             {
-                report.skip(
-                    Claim::new(ClaimKind::Listing, name),
-                    "the bundle leaves this optional component out",
-                )
+                leave_out(report)
             }
             scan => report.settle(
                 claim,

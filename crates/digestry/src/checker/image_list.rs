@@ -19,6 +19,7 @@ impl Checker for ImageLists {
 
     fn recognise(&self, clue: Clue<'_>) -> Mark {
         match clue {
+            Clue::FileName(name) if has_list_name(name) => Mark::Likely,
             Clue::FileName(name) => Mark::Faint.when(is_searched_for(name)),
             Clue::Content(content, origin) => Mark::Certain.when(form(content, origin).is_some()),
             _ => Mark::None,
@@ -74,7 +75,7 @@ fn form(content: Content<'_>, origin: Origin) -> Option<Form> {
     if !is_searched_for(&place.name()) || is_made_by_ibm_pak(place) {
         return None;
     }
-    Form::of(text, false).filter(|form| *form != Form::Workloads)
+    Form::of(text, has_list_name(&place.name())).filter(|form| *form != Form::Workloads)
 }
 
 /// The files in `data/mirror/NAME/VERSION` are held against their CASEs, which name the same images.

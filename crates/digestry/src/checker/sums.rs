@@ -177,6 +177,9 @@ pub(super) fn ask_for_entries(
     run: &Run<'_>,
 ) -> Result<(), Finding> {
     let folder = folder_of_files(&list, target, run)?;
+    if target.origin == Origin::Named && target.place.folder == Some(folder.file) {
+        target.report.extend(unread_copy(&list, &folder, run));
+    }
     // A builder's record may name files that were never published. A repository must have what its index names.
     let is_of_builder = list.record.is_some_and(|record| record != Record::Helm);
     let demand = match (target.origin, list.record) {
@@ -226,6 +229,18 @@ fn folder_of_files(list: &List, target: &Target, run: &Run<'_>) -> Result<Place,
         )
         .with_help("Name the file, or give the folder that has the listed files with --with.")
     })
+}
+
+/// The user who gave `--with` may mean the files there, so a pass for those beside the list would mislead.
+fn unread_copy(list: &List, read: &Place, run: &Run<'_>) -> Option<Finding> {
+    let mut copies =
+        list.names().flat_map(|name| run.sources.local.files.named(last_component(name)));
+    let copy = copies.find(|copy| !run.delivery.is_within(copy.file, read.file))?;
+    let message = format!(
+        "{} has the name of a listed file, but the list's paths do not lead to it",
+        copy.label()
+    );
+    Some(Finding::new(Code::NothingChecked, message).about("--with").with_help("Give --with the folder from which the list's paths lead, or leave it out to check the files beside the list."))
 }
 
 /// Whether a file of the folder that the list does not name is worth a warning.

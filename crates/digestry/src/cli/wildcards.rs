@@ -26,7 +26,11 @@ fn matches(path: &Path) -> Option<Vec<PathBuf>> {
         return None;
     }
     // A name on Windows may have brackets, and they mean nothing there.
-    let pattern = text.replace('[', "[[]");
+    let mut pattern = text.replace('[', "[[]");
+    // On Windows, `*.*` also matches the names without a dot.
+    if path.ends_with("*.*") && pattern.ends_with(".*") {
+        pattern.truncate(pattern.len() - ".*".len());
+    }
     let options = glob::MatchOptions { case_sensitive: false, ..glob::MatchOptions::new() };
     let found: Vec<_> = glob::glob_with(&pattern, options).ok()?.collect::<Result<_, _>>().ok()?;
     (!found.is_empty()).then_some(found)

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use digestry_digest::Algorithm;
-use digestry_report::{Code, DigestKind, Finding, Kind, TargetReport};
+use digestry_report::{ClaimKind, Code, DigestKind, Finding, Kind, TargetReport};
 use digestry_source::{FileId, Tree};
 
 use crate::{
@@ -137,6 +137,7 @@ impl Archives {
                     );
                 } else {
                     own.seal.merge(target.seal.clone());
+                    keep_expectation(&target.report, &mut own.report);
                 }
             }
             let has_stray_bytes = damage.is_empty() && tree.clean_packing().is_none();
@@ -147,7 +148,10 @@ impl Archives {
                 )
             });
             report_damage(damage.into_iter().chain(stray_bytes).collect(), tree, &mut own.report);
-            if own.report.is_explained() || own.seal.refusal().is_some() {
+            if own.report.is_explained()
+                || !own.report.claims().is_empty()
+                || own.seal.refusal().is_some()
+            {
                 own_targets.push(own);
             }
             superseded.insert(place.file);
@@ -160,6 +164,18 @@ impl Archives {
                 || target.is_collection() == superseded.contains(&target.place.file)
         });
         gathered.targets.extend(own_targets);
+    }
+}
+
+/// `--expect` speaks of the archive itself, whatever a search finds in it.
+fn keep_expectation(superseded: &TargetReport, report: &mut TargetReport) {
+    let claims = superseded.claims().iter();
+    for claim in claims.filter(|claim| claim.kind() == ClaimKind::Expectation) {
+        report.record(claim.clone(), claim.status());
+        let is_kept = |finding: &&Finding| {
+            finding.subject() == Some(claim.subject()) || !finding.code().can_be_allowed()
+        };
+        report.extend(superseded.findings().iter().filter(is_kept).cloned());
     }
 }
 

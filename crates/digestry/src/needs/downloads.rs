@@ -1,7 +1,12 @@
-//! A named file that is no target by itself is held against the lists beside it. Only that file is asked about.
+//! A named file is held against the lists beside it. Only that file is asked about.
+//!
+//! A file that is no target by itself takes its proof from them. For a target, they can only add a fault.
 
-use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, Status, TargetReport};
-use digestry_source::FileId;
+use std::collections::HashMap;
+
+use digestry_report::{Claim, ClaimKind, Code, Finding, Kind, Status, TargetReport, Verdict};
+use digestry_source::{FileId, Shape};
+use digestry_sums::Naming;
 
 use crate::{
     checker::seam::{Clue, Mark},
@@ -17,10 +22,23 @@ fn is_download(target: &Target) -> bool {
     target.needs.iter().any(|need| matches!(need, Need::Proof(_)))
 }
 
+/// Whether a named target may have taken a download's place. Anyone can make an archive an image, or end a script with a
+/// line of sums, and such a file agrees with itself.
+fn may_be_download(target: &Target, run: &Run<'_>) -> bool {
+    let file = target.place.file;
+    let is_list_by_content =
+        || target.report.kind() == Kind::Sums && Naming::of(&target.place.name()) == Naming::Other;
+    target.origin == Origin::Named
+        && run.delivery.size(file).is_some()
+        && (matches!(run.delivery.shape(file), Ok(Shape::Tar | Shape::Zip)) || is_list_by_content())
+}
+
 /// The jobs for the lists beside each download that nothing proves so far.
 pub(crate) fn lists_beside(gathered: &Gathered, detector: Detector<'_>, run: &Run<'_>) -> Vec<Job> {
     let has_own_anchor = run.options.expect.is_some() || run.options.signature.is_some();
-    if has_own_anchor || !gathered.targets.iter().any(is_download) {
+    let is_asked_about = |target: &&Target| is_download(target) || may_be_download(target, run);
+    let named: Vec<_> = gathered.targets.iter().filter(is_asked_about).collect();
+    if has_own_anchor || named.is_empty() {
         return Vec::new();
     }
     let (proof, agreements) = (gathered.solve(), gathered.agreements(|_| true));
@@ -35,22 +53,34 @@ pub(crate) fn lists_beside(gathered: &Gathered, detector: Detector<'_>, run: &Ru
     let delivery = &run.delivery;
 
     let mut jobs = Vec::new();
-    for Target { place, .. } in gathered.targets.iter().filter(|target| is_download(target)) {
-        if is_proven(place.file) || delivery.is_stream(place.file) {
+    let mut lists_in = HashMap::new();
+    for target in named {
+        let place = &target.place;
+        let is_settled = if is_download(target) {
+            is_proven(place.file)
+        } else {
+            agreements.contains_key(&place.file)
+        };
+        let Some(folder) = place.folder else { continue };
+        if is_settled || delivery.is_stream(place.file) {
             continue;
         }
-        let beside =
-            place.folder.and_then(|folder| delivery.children(folder).ok()).unwrap_or_default();
-        let is_list = |file: &&FileId| {
-            delivery.size(**file).is_some()
-                && lists.mark(Clue::FileName(&delivery.name(**file))) != Mark::None
+        let is_list = |file: &FileId| {
+            delivery.size(*file).is_some()
+                && lists.mark(Clue::FileName(&delivery.name(*file))) != Mark::None
         };
-        jobs.extend(
-            beside
-                .iter()
-                .filter(is_list)
-                .map(|&list| Job::at(place.beside(list, delivery), Origin::Beside(place.file))),
-        );
+        let beside = lists_in.entry(folder).or_insert_with(|| {
+            Vec::from_iter(
+                delivery.children(folder).unwrap_or_default().iter().copied().filter(is_list),
+            )
+        });
+        for &list in beside.iter().filter(|&&list| list != place.file) {
+            // A folder of many targets may have a sidecar for each.
+            let is_of_another = matches!(Naming::of(&delivery.name(list)), Naming::Sidecar(of, _) if of != place.name());
+            if is_download(target) || !is_of_another {
+                jobs.push(Job::at(place.beside(list, delivery), Origin::Beside(place.file)));
+            }
+        }
     }
     jobs
 }
@@ -59,7 +89,12 @@ pub(crate) fn lists_beside(gathered: &Gathered, detector: Detector<'_>, run: &Ru
 pub(crate) fn finish(gathered: &mut Gathered, run: &Run<'_>) {
     let is_beside = |target: &mut Target| matches!(target.origin, Origin::Beside(_));
     let mut lists: Vec<_> = gathered.targets.extract_if(.., is_beside).collect();
-    if gathered.targets.iter().any(is_download) {
+    // A builder may record a file without a digest, which says nothing of it.
+    lists.retain(|list| {
+        list.report.is_explained()
+            || list.report.count(Status::Skipped) < list.report.claims().len()
+    });
+    if !lists.is_empty() || gathered.targets.iter().any(is_download) {
         let proof = run.trust.is_asked().then(|| gathered.solve());
         let agreements = gathered.agreements(Target::is_list);
         for download in gathered.targets.iter_mut().filter(|target| is_download(target)) {
@@ -69,9 +104,24 @@ pub(crate) fn finish(gathered: &mut Gathered, run: &Run<'_>) {
             }
             conclude(download, agreements.get(&file).copied(), run);
         }
+        for list in lists {
+            take_fault(list, gathered, proof.as_ref());
+        }
     }
     // A download that differs from a list which the user named is blamed in that list's report.
     gathered.retain_targets(|target| !is_download(target));
+}
+
+/// Tells a named target that a list beside it has another digest for it.
+fn take_fault(list: Target, gathered: &mut Gathered, proof: Option<&Proof>) {
+    if list.report.verdict() != Verdict::Fail || proof.is_some_and(|proof| !list.is_vouched(proof))
+    {
+        return;
+    }
+    let mut targets = gathered.targets.iter_mut();
+    if let Some(target) = targets.find(|target| list.origin == Origin::Beside(target.place.file)) {
+        target.report.absorb(list.report);
+    }
 }
 
 /// Under a key only a list that is vouched for counts. Any other can only explain why the download is refused.

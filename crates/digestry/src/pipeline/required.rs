@@ -1,7 +1,8 @@
 //! `--require-file`: what a maker says must be there.
 
 use digestry_report::{Code, Finding, Verdict, quote};
-use digestry_source::FileId;
+use digestry_source::{Delivery, FileId};
+use digestry_sums::Naming;
 
 use crate::{
     error::Error,
@@ -45,7 +46,11 @@ pub(super) fn demand(
         };
         let sizes: Vec<_> = verified
             .iter()
-            .filter(|file| is_match(file))
+            .filter(|file| {
+                is_match(file)
+                    && !described_file(file.0, delivery)
+                        .is_some_and(|described| is_match(&(described, file.1.clone())))
+            })
             .filter_map(|&(file, _)| delivery.size(file))
             .collect();
         let message = match sizes.iter().max() {
@@ -58,6 +63,16 @@ pub(super) fn demand(
     if let Some(first) = gathered.targets.first_mut() {
         first.report.extend(findings);
     }
+}
+
+/// The file that a sidecar or a signature speaks of. A glob that matches both asks for that file.
+fn described_file(file: FileId, delivery: &Delivery) -> Option<FileId> {
+    let name = delivery.name(file);
+    let described = match Naming::of(&name) {
+        Naming::Sidecar(of, _) => of,
+        _ => digestry_signature::signed_name(&name)?,
+    };
+    delivery.child(delivery.parent(file)?, described)
 }
 
 /// The files that a target has verified, each with the folder from which a glob leads to it.

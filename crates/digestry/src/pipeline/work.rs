@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use digestry_oci::Level;
 use digestry_source::{FileId, Shape};
+use digestry_sums::Naming;
 
 use super::examine;
 use crate::{
@@ -167,10 +168,11 @@ impl<'a> WorkList<'a> {
     fn take(&mut self, job: Job, outcome: Outcome) -> Vec<Job> {
         let (file, mut jobs) = (job.place.file, Vec::new());
         if let Origin::Beside(download) = job.origin {
-            let lists = outcome
-                .targets
-                .into_iter()
-                .filter(|list| listed_files(list).any(|listed| listed == download));
+            let is_own_sidecar =
+                Naming::of(&job.place.name()).is_sidecar_of(&self.run.delivery.name(download));
+            let lists = outcome.targets.into_iter().filter(|list| {
+                is_own_sidecar || listed_files(list).any(|listed| listed == download)
+            });
             lists.for_each(|list| self.gathered.add_target(list, self.run));
             return jobs;
         }

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::{
     deliveries::UNSIGNED,
-    support::{Sandbox, check, check_file},
+    support::{Sandbox, check, check_each_way, check_file},
 };
 
 fn repository(base: &str) -> Files {
@@ -191,4 +191,13 @@ fn a_line_that_is_no_image_counts_once_the_images_are_asked_about() {
     check_file("images.txt", &list, &expect).passes();
     check_file("images.txt", &list, &format!("{expect} --require images"))
         .fails(&["reference-invalid"]);
+}
+
+#[test]
+fn a_search_finds_a_damaged_list_of_images_however_it_is_packed() {
+    let absent = format!("vendor.example/db@{}\n", sha256(""));
+    for (text, verdict) in [(absent.clone(), "inconclusive"), (absent + "not an image\n", "fail")] {
+        let files = Mirror::default().layout().below("disk").with("images.txt", text);
+        check_each_way(&files, "--require images").is(verdict);
+    }
 }

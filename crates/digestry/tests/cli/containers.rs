@@ -176,3 +176,27 @@ fn a_stream_that_does_not_fit_in_memory_is_verified_in_its_one_reading() {
     sandbox.pipe(words, &content).exits(0);
     sandbox.pipe(words, &[&content[..], &[0; 512]].concat()).exits(1);
 }
+
+#[test]
+fn expect_holds_for_an_archive_that_is_searched_under_a_key() {
+    let zip = PUBLISHER.release(Files::one("app", "an old release")).zip();
+    let files = Files::one("r.zip", &zip).with("key.pem", &PUBLISHER.public_key);
+    let expecting = |content: &[u8]| {
+        let digest = digestry_testkit::sha256(content);
+        check(files.clone(), &format!("r.zip --key key.pem --require coverage --expect {digest}"))
+    };
+    expecting(&zip).passes();
+    expecting(b"the new release").fails(&["expect-mismatch: --expect"]);
+}
+
+#[test]
+fn parts_whose_names_sort_in_another_order_stand_for_no_signed_file() {
+    let whole = Files::one("app", "a program").tgz();
+    let signed = PUBLISHER.release(Files::one("app.tgz", &whole)).without("app.tgz");
+    let (first, second) = whole.split_at(20);
+    for (name, verdict) in [("app.tgz.002", "pass"), ("app.tgz.00000002", "inconclusive")] {
+        let files = signed.clone().with("app.tgz.001", first).with(name, second).below("d");
+        check(files.with("key.pem", &PUBLISHER.public_key), "d --key key.pem --require coverage")
+            .is(verdict);
+    }
+}

@@ -1,6 +1,6 @@
 //! A maker's gate, and a receiver's check of one download.
 
-use digestry_testkit::{Files, sha256_hex, signer::PUBLISHER};
+use digestry_testkit::{Files, image, sha256_hex, signer::PUBLISHER};
 use serde_json::json;
 
 use crate::support::{Sandbox, check};
@@ -118,4 +118,58 @@ fn pin_writes_no_list_that_check_would_refuse() {
         &(0..9).fold(Files::default(), |files, n| files.with(&format!("{n}/file"), "")),
     );
     many.run("pin --kind sums . --limit document-bytes=100").exits(2).says("document-bytes");
+}
+
+#[test]
+fn a_download_that_agrees_with_itself_is_still_held_against_its_list() {
+    let script = format!("echo unsigned\n{}", Files::one("notes", "notes").sums());
+    for (name, other) in [("app.tgz", image::simple().0.tgz()), ("install.sh", script.into_bytes())]
+    {
+        let files =
+            Files::one(name, "the real one").with_sums().with(name, &other).with("notes", "notes");
+        check(files.clone(), name).fails(&[&format!("digest-mismatch: {name}")]);
+        check(files.without("SHA256SUMS").with_sums(), name).passes();
+    }
+}
+
+#[test]
+fn a_damaged_sidecar_of_a_download_is_told() {
+    let archive = Files::one("app", "app").with_sums().tgz();
+    let line = Files::one("app.tgz", &archive).sums();
+    let files = Files::one("app.tgz", archive).with("app.tgz.sha256", line.split_at(1).1);
+    check(files, "app.tgz").is("fail");
+}
+
+#[test]
+fn a_record_without_a_digest_says_nothing_of_a_download() {
+    let manifest = json!({"dist_version": "0.30.0", "artifacts": {"install.sh": {}}});
+    let files = Files::one("install.sh", "echo")
+        .with_sums()
+        .with("dist-manifest.json", manifest.to_string());
+    check(files.clone(), "install.sh --strict").passes();
+    check(files.without("SHA256SUMS"), "install.sh").stopped_by("unrecognised", "not a bundle");
+}
+
+#[test]
+fn a_sidecar_does_not_stand_in_for_a_required_file() {
+    let files = Files::one("app.bin", "").with("app.bin.sha256", sha256_hex(""));
+    check(files.clone(), ". --require-file app*").fails(&["required-file-missing: --require-file"]);
+    check(files, ". --require-file *.sha256").passes();
+}
+
+#[test]
+fn goreleasers_folder_may_lie_deeper() {
+    for dist in ["dist", "./dist", "build/dist"] {
+        let checksum = format!("sha256:{}", sha256_hex("built"));
+        let record = json!([{"type": "Archive", "path": format!("{dist}/app.bin"), "extra": {"Checksum": checksum}}]);
+        let files = Files::one("app.bin", "changed").with("artifacts.json", record.to_string());
+        check(files.with_sums(), ".").fails(&["digest-mismatch: app.bin"]);
+    }
+}
+
+#[test]
+fn a_list_does_not_pass_beside_itself_for_files_that_lie_in_with() {
+    let kept = Files::one("app", "sound").with_sums().below("kept");
+    check(kept.with("got/deeper/app", "changed"), "kept/SHA256SUMS --with got")
+        .stopped_by("nothing-checked", "got/deeper/app");
 }

@@ -74,6 +74,8 @@ impl Message {
                 self.data = Some(literal.data().to_vec())
             }
             (Some(packet::Packet::Marker(_)), ..) => {}
+            // Padding may hold anything.
+            (_, Tag::Padding, _) => self.is_strict = false,
             (_, Tag::OnePassSignature, _) => self.is_strict &= !may_be_program(&framed.body),
             (None, ..) => return Err(unreadable()),
             _ => {

@@ -1,5 +1,6 @@
 //! OpenPGP signatures. The pgp crate checks the arithmetic alone, and every rule about hashes, times and keys is here.
 
+mod low_s;
 pub(crate) mod message;
 mod packets;
 pub(crate) mod ring;
@@ -15,7 +16,7 @@ use pgp::{
 
 use self::{
     message::Packet,
-    validity::{created, has_unknown_condition, name_of, seconds},
+    validity::{created, end_of, has_unknown_condition, name_of},
 };
 use crate::{
     content::{Content, InMemory},
@@ -115,9 +116,7 @@ impl Verifier<'_> {
             .with_help("Ask the publisher to sign with `gpg --digest-algo SHA256`."));
         }
         let made = created(signature).ok_or_else(|| invalid("the packet has no creation time"))?;
-        let end =
-            signature.signature_expiration_time().and_then(seconds).map(|lifetime| made + lifetime);
-        match end {
+        match end_of(signature) {
             Some(end) if end <= self.now => Err(expired("the signature expired", end)),
             _ => Ok(made),
         }
@@ -144,7 +143,9 @@ fn arithmetic(
     }
     let mut verified = Err(does_not_verify());
     let read = content.stream(&mut |data| {
-        verified = signature.verify(key, data).map_err(|error| refusal_for(&error, key));
+        verified = low_s::for_key(signature, key)
+            .verify(key, data)
+            .map_err(|error| refusal_for(&error, key));
         Ok(())
     });
     if verified.is_ok() {

@@ -55,10 +55,10 @@ pub(super) fn dearmour(bytes: &[u8]) -> Option<Vec<u8>> {
     };
     let mut packets = Vec::new();
     for block in text.split(BEGIN).skip(1) {
-        // The reader wants a final newline, which Helm does not write.
-        Dearmor::new(format!("{BEGIN}{}\n", block.trim_end()).as_bytes())
-            .read_to_end(&mut packets)
-            .ok()?;
+        // The reader refuses a comment that is not ASCII, and wants a final newline, which Helm does not write.
+        let lines = block.trim_end().lines().filter(|line| !line.starts_with("Comment: "));
+        let block = String::from_iter(lines.flat_map(|line| [line, "\n"]));
+        Dearmor::new(format!("{BEGIN}{block}").as_bytes()).read_to_end(&mut packets).ok()?;
     }
     Some(packets)
 }

@@ -7,14 +7,17 @@ use pgp::{
     types::{ExpirationDuration, KeyDetails, KeyVersion, Tag},
 };
 
-use super::ring::{Key, Ring};
+use super::{
+    low_s::for_key,
+    ring::{Key, Ring},
+};
 use crate::judged::{expired, invalid};
 
 pub(super) fn created(signature: &Signature) -> Option<i64> {
     Some(signature.created()?.as_secs().into())
 }
 
-pub(super) fn seconds(lifetime: ExpirationDuration) -> Option<i64> {
+fn seconds(lifetime: ExpirationDuration) -> Option<i64> {
     lifetime.as_secs().map(i64::from)
 }
 
@@ -61,40 +64,28 @@ impl Ring {
         made: i64,
     ) -> Result<(), Finding> {
         let primary = &key.primary;
-        let own = self_signatures(key);
+        let own = SelfSignatures::of(key);
         // A revoked or expired primary key takes its subkeys with it.
         let revokers = self.revokers(key, &own);
         let revocations = self.revocations.iter().filter(|revocation| {
             revocation.typ() == Some(SignatureType::KeyRevocation)
-                && revokers
-                    .iter()
-                    .any(|revoker| revocation.verify_key_third_party(primary, *revoker).is_ok())
+                && revokers.iter().any(|revoker| {
+                    for_key(revocation, *revoker).verify_key_third_party(primary, *revoker).is_ok()
+                })
         });
         check_revocations(revocations, primary, made)?;
 
-        // A signature on the key alone may only name a revoker, and then leaves the rest as it was.
-        let speaks_of_use = |signature: &&Signature| {
-            signature.is_certification()
-                || has_flags(signature)
-                || signature.key_expiration_time().is_some()
-        };
-        let deciding = newest(own.iter().copied().filter(speaks_of_use));
-        let Some(deciding) = deciding else {
+        if own.all().next().is_none() {
             return Err(invalid(format!(
                 "the key {} has no valid signature by its owner",
                 name_of(primary)
             )));
-        };
-        let Some((subkey, bindings)) = subkey else {
-            let flags = newest(own.iter().copied().filter(|signature| has_flags(signature)));
-            // Key flags are optional before version 6.
-            let may_sign =
-                flags.map_or(primary.version() != KeyVersion::V6, |flags| flags.key_flags().sign());
-            check_use(may_sign, primary, made)?;
-            return check_lifetime(primary, deciding, made);
-        };
-        self.check_subkey(primary, subkey, bindings, made)?;
-        check_lifetime(primary, deciding, made)
+        }
+        match subkey {
+            Some((subkey, bindings)) => self.check_subkey(primary, subkey, bindings, made)?,
+            None => check_use(may_sign(own.deciding(has_flags), primary), primary, made)?,
+        }
+        check_lifetime(primary, own.deciding(|signature| lifetime(signature).is_some()), made)
     }
 
     fn check_subkey(
@@ -106,7 +97,7 @@ impl Ring {
     ) -> Result<(), Finding> {
         let is_valid = |signature: &Signature, kind| {
             signature.typ() == Some(kind)
-                && signature.verify_subkey_binding(primary, subkey).is_ok()
+                && for_key(signature, primary).verify_subkey_binding(primary, subkey).is_ok()
         };
         check_revocations(
             self.revocations
@@ -116,22 +107,24 @@ impl Ring {
             made,
         )?;
         let Some(binding) = newest(bindings.iter().filter(|binding| {
-            is_usable(binding) && is_valid(binding, SignatureType::SubkeyBinding)
+            is_usable(binding)
+                && end_of(binding).is_none_or(|end| made < end)
+                && is_valid(binding, SignatureType::SubkeyBinding)
         })) else {
             return check_use(false, subkey, made);
         };
         // Without the subkey's own signature back, anyone could claim another person's subkey.
-        let is_mutual = binding
-            .embedded_signature()
-            .is_some_and(|back| back.verify_primary_key_binding(subkey, primary).is_ok());
-        check_use(binding.key_flags().sign() && is_mutual, subkey, made)?;
-        check_lifetime(subkey, binding, made)
+        let is_mutual = binding.embedded_signature().is_some_and(|back| {
+            for_key(back, subkey).verify_primary_key_binding(subkey, primary).is_ok()
+        });
+        check_use(may_sign(Some(binding), subkey) && is_mutual, subkey, made)?;
+        check_lifetime(subkey, Some(binding), made)
     }
 
     /// The key itself, and those of the given keys that its owner allowed to revoke it.
-    fn revokers<'a>(&'a self, key: &'a Key, own: &[&Signature]) -> Vec<&'a PublicKey> {
+    fn revokers<'a>(&'a self, key: &'a Key, own: &SelfSignatures<'_>) -> Vec<&'a PublicKey> {
         let is_designated = |other: &&PublicKey| {
-            own.iter().flat_map(|signature| signed_subpackets(signature)).any(|subpacket| {
+            own.all().flat_map(signed_subpackets).any(|subpacket| {
                 matches!(&subpacket.data, SubpacketData::RevocationKey(revoker) if revoker.fingerprint.as_slice() == other.fingerprint().as_bytes())
             })
         };
@@ -145,17 +138,79 @@ impl Ring {
 }
 
 /// The valid signatures of a primary key on itself and on its names.
-fn self_signatures(key: &Key) -> Vec<&Signature> {
-    let mut own: Vec<_> =
-        key.direct.iter().filter(|signature| signature.verify_key(&key.primary).is_ok()).collect();
-    for (user, signatures) in &key.users {
-        own.extend(signatures.iter().filter(|signature| {
-            signature.typ() != Some(SignatureType::CertRevocation)
-                && signature.verify_certification(&key.primary, Tag::UserId, user).is_ok()
-        }));
+struct SelfSignatures<'a> {
+    direct: Vec<&'a Signature>,
+    /// For each name, its certifications and revocations.
+    on_names: Vec<Vec<&'a Signature>>,
+}
+
+impl<'a> SelfSignatures<'a> {
+    fn of(key: &'a Key) -> Self {
+        let primary = &key.primary;
+        let direct = key.direct.iter().filter(|signature| {
+            is_usable(signature) && for_key(signature, primary).verify_key(primary).is_ok()
+        });
+        let on_names = key.users.iter().map(|(name, signatures)| {
+            Vec::from_iter(signatures.iter().filter(|signature| {
+                is_usable(signature)
+                    && for_key(signature, primary)
+                        .verify_certification(primary, Tag::UserId, name)
+                        .is_ok()
+            }))
+        });
+        Self { direct: direct.collect(), on_names: on_names.collect() }
     }
-    own.retain(|signature| is_usable(signature));
-    own
+
+    fn all(&self) -> impl Iterator<Item = &'a Signature> {
+        let all = self.direct.iter().chain(self.on_names.iter().flatten()).copied();
+        all.filter(|signature| !revokes_name(signature))
+    }
+
+    /// The signature that decides one property of the key, such as its expiry. Only the newest on each part counts, and
+    /// one on the key itself wins over those on its names.
+    fn deciding(&self, has_property: impl Fn(&Signature) -> bool) -> Option<&'a Signature> {
+        // A signature on the key itself may only name a revoker, and then leaves the rest as it was.
+        let speaks_of_use = |signature: &&Signature| {
+            has_flags(signature) || signature.key_expiration_time().is_some()
+        };
+        let direct = newest(self.direct.iter().copied().filter(speaks_of_use));
+        if direct.is_some_and(&has_property) {
+            return direct;
+        }
+        let mut current: Vec<_> = self
+            .on_names
+            .iter()
+            .filter_map(|signatures| newest(signatures.iter().copied()))
+            .collect();
+        current.retain(|signature| !revokes_name(signature));
+        if current.is_empty() {
+            // Revoking every name does not lift what was said with them.
+            current.extend(newest(self.all()));
+        }
+        newest(current.into_iter().filter(|signature| has_property(signature)))
+    }
+}
+
+fn revokes_name(signature: &Signature) -> bool {
+    signature.typ() == Some(SignatureType::CertRevocation)
+}
+
+/// Key flags are optional before version 6.
+fn may_sign(deciding: Option<&Signature>, key: &impl KeyDetails) -> bool {
+    match deciding {
+        Some(signature) if has_flags(signature) => signature.key_flags().sign(),
+        _ => key.version() != KeyVersion::V6,
+    }
+}
+
+/// The seconds for which a signature says that its key lives.
+fn lifetime(signature: &Signature) -> Option<i64> {
+    seconds(signature.key_expiration_time()?)
+}
+
+/// When a signature itself expires.
+pub(super) fn end_of(signature: &Signature) -> Option<i64> {
+    Some(created(signature)? + seconds(signature.signature_expiration_time()?)?)
 }
 
 fn check_revocations<'a>(
@@ -190,10 +245,13 @@ fn check_use(may_sign: bool, key: &impl KeyDetails, made: i64) -> Result<(), Fin
     Ok(())
 }
 
-fn check_lifetime(key: &impl KeyDetails, deciding: &Signature, made: i64) -> Result<(), Finding> {
+fn check_lifetime(
+    key: &impl KeyDetails,
+    deciding: Option<&Signature>,
+    made: i64,
+) -> Result<(), Finding> {
     let end = deciding
-        .key_expiration_time()
-        .and_then(seconds)
+        .and_then(lifetime)
         .map(|lifetime| i64::from(key.created_at().as_secs()) + lifetime);
     match end {
         Some(end) if made >= end => {

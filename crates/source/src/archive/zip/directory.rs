@@ -6,20 +6,19 @@ use digestry_digest::{Limit, Limits};
 use digestry_report::{Code, Finding};
 use rawzip::{ErrorKind, ZipArchive, ZipLocator};
 
-use super::{member::Member, window::Window};
+use super::{end, member::Member, window::Window};
 use crate::archive::request::PassPlan;
 
 pub(super) struct Directory<'a> {
     pub(super) archive: ZipArchive<&'a Window>,
     /// In the order of their offsets.
     pub(super) members: Vec<Member>,
-    /// Whether bytes that belong to nothing lie among the records at the end, or after them.
+    /// Whether bytes that belong to nothing lie in a comment, or after the records at the end.
     pub(super) has_stray_bytes: bool,
 }
 
-/// The sizes of the records of APPNOTE 4.3, without their variable parts.
+/// The size of the record of APPNOTE 4.3.12, without its variable parts.
 const MEMBER_RECORD_BYTES: u64 = 46;
-const ZIP64_END_BYTES: u64 = 56 + 20;
 
 impl<'a> Directory<'a> {
     pub(super) fn read(
@@ -35,6 +34,7 @@ impl<'a> Directory<'a> {
 
         let mut members = Vec::new();
         let mut name_bytes = 0;
+        let mut has_stray_bytes = false;
         let mut end_of_records = archive.directory_offset();
         let mut records = archive.entries(&mut buffer);
         while let Some(record) = records.next_entry().map_err(as_io_error)? {
@@ -50,6 +50,7 @@ impl<'a> Directory<'a> {
                 + record.extra_fields().remaining_bytes().len()
                 + record.comment().as_bytes().len();
             end_of_records += MEMBER_RECORD_BYTES + variable_bytes as u64;
+            has_stray_bytes |= !is_text(record.comment().as_bytes());
             members.push(member);
         }
         // A tool without zip64 counts the members in 16 bits, and lets that count run over.
@@ -61,19 +62,19 @@ impl<'a> Directory<'a> {
         if archive.end_offset() > window.size() {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
+        end::check(window, archive.directory_offset()..end_of_records, archive.eocd_offset())?;
         members.sort_by_key(|member| member.header_offset);
 
         let mut comment = Vec::new();
         archive.comment().read_to_end(&mut comment)?;
-        // Git and GitHub write a line of text there. Anything else could be a second zip.
-        let is_text =
-            comment.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
-        let before_end = archive.eocd_offset().checked_sub(end_of_records);
-        let has_stray_bytes = !is_text
-            || !matches!(before_end, Some(0 | ZIP64_END_BYTES))
-            || archive.end_offset() < window.size();
+        has_stray_bytes |= !is_text(&comment) || !end::is_padding(window, archive.end_offset())?;
         Ok(Self { archive, members, has_stray_bytes })
     }
+}
+
+/// Git and GitHub write a line of text as a comment. Anything else could be a second zip.
+fn is_text(comment: &[u8]) -> bool {
+    comment.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace())
 }
 
 pub(super) fn as_io_error(error: rawzip::Error) -> io::Error {

@@ -8,7 +8,7 @@ use rawzip::{ReaderAt, ZipArchive};
 
 use super::{
     directory::{Directory, as_io_error},
-    member::{Member, gives_other_name},
+    member::{Member, gives_other_name, gives_other_type},
     window::Window,
 };
 use crate::{entry::Pass, scan::damage};
@@ -63,12 +63,18 @@ fn place(member: &mut Member, archive: &ZipArchive<&Window>, buffer: &mut [u8]) 
     {
         return Err(conflict("the member's Unicode path field gives it a second name"));
     }
+    if member.has_other_type || gives_other_type(header.extra_fields()) {
+        return Err(conflict(
+            "the member's attributes make some tools take it for a folder, a label or a link",
+        ));
+    }
     // Where a descriptor follows the data, the header may leave these values at zero.
     let agrees = |own: u64, recorded: u64| {
         own == recorded || member.has_descriptor && matches!(own, 0 | 0xffff_ffff)
     };
     let is_same_member = header.compression_method() == member.recorded_method
         && header.flags().has_data_descriptor() == member.has_descriptor
+        && header.flags().is_encrypted() == member.is_encrypted
         && agrees(header.crc32().into(), member.crc.into())
         && agrees(header.compressed_size_hint(), end - start)
         && agrees(header.uncompressed_size_hint(), member.size);
@@ -101,7 +107,9 @@ fn descriptor_bytes(member: &Member, window: &Window) -> io::Result<u64> {
         [(&b"PK\x07\x08"[..], &wide), (b"", &wide), (b"PK\x07\x08", &narrow), (b"", &narrow)]
     {
         let descriptor = [signature, &member.crc.to_le_bytes(), sizes].concat();
-        if found.starts_with(&descriptor) {
+        // Without the signature, a reader of a pipe would run on into the next member.
+        let can_be_found = !signature.is_empty() || !member.ends_at_descriptor();
+        if can_be_found && found.starts_with(&descriptor) {
             return Ok(descriptor.len() as u64);
         }
     }

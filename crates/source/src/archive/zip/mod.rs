@@ -1,6 +1,8 @@
 //! A zip. Its directory is read first, and then its members and its own digest on all threads.
 
 mod directory;
+mod early_end;
+mod end;
 mod layout;
 mod member;
 #[cfg(test)]
@@ -15,7 +17,7 @@ use std::{
 use digestry_digest::Limit;
 use digestry_report::{Code, Finding};
 
-use self::{directory::Directory, member::Member, window::Window};
+use self::{directory::Directory, early_end::EarlyEnd, member::Member, window::Window};
 use crate::{
     archive::request::PassPlan,
     bytes::Bytes,
@@ -113,9 +115,9 @@ fn read_member(
         let capacity = (member.data.end - member.data.start).clamp(1, 64 << 10) as usize;
         let input = BufReader::with_capacity(capacity, bytes.section(member.data.clone()));
         // One byte more than recorded shows that there are more, and a bomb gets no further.
-        let mut content = flate2::CrcReader::new(
-            Inflater::new(method, input, limits)?.take(member.size.saturating_add(1)),
-        );
+        let inflated = Inflater::new(method, input, limits)?.take(member.size.saturating_add(1));
+        let mut content =
+            flate2::CrcReader::new(EarlyEnd::new(inflated, member.ends_at_descriptor()));
         let head_bytes = if member.is_link { limits.get(Limit::NameBytes) } else { 512 };
         let mut head = Vec::new();
         (&mut content).take(head_bytes).read_to_end(&mut head)?;
@@ -126,11 +128,16 @@ fn read_member(
         if scan.raw().size() != member.size {
             return Err(io::Error::other("the member has another size than the zip records"));
         }
+        if content.get_ref().is_found {
+            return Err(io::Error::other(
+                "the member holds a false end, behind which a reader of a pipe would find other members",
+            ));
+        }
         Ok(Content {
             scan,
             shape: Shape::of(last_component(&member.name), &head),
             has_right_crc: content.crc().sum() == member.crc,
-            has_rest: !content.into_inner().into_inner().into_rest().fill_buf()?.is_empty(),
+            has_rest: !content.into_inner().inner.into_inner().into_rest().fill_buf()?.is_empty(),
             link: if member.is_link { String::from_utf8(head).ok() } else { None },
         })
     };
