@@ -131,6 +131,8 @@ impl Gathered {
 
     fn add_to_inventory(&mut self, top: FileId, entries: Vec<(FileId, Entry)>, run: &Run<'_>) {
         self.inventoried.insert(top);
+        self.inventory.reserve(entries.len());
+        self.positions.reserve(entries.len());
         for entry in entries {
             if entry.1 == Entry::Folder {
                 self.inventoried.insert(entry.0);

@@ -74,7 +74,7 @@ impl Context {
             done
         };
         let mut done = thread::scope(|scope| {
-            let (mut done, mut helpers) = (Vec::new(), Vec::new());
+            let (mut done, mut helpers) = (Vec::with_capacity(items.len()), Vec::new());
             while let Some((index, item)) = take() {
                 while next.load(Relaxed) < items.len()
                     && helpers.len() < items.len() - 1

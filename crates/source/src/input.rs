@@ -119,7 +119,7 @@ impl Peek {
 
 /// Reads a whole file, or standard input for `-`, within the limit on documents.
 pub fn read_document(path: &Path, context: &Context) -> Result<Vec<u8>, Finding> {
-    read_whole(reader_at(path, context)?.0, context)
+    read_whole(reader_at(path, context)?.0, None, context)
 }
 
 /// Measures a file, or standard input for `-`, in these algorithms alone.

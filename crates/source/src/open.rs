@@ -67,7 +67,7 @@ pub(crate) fn backed(
             Ok(Opened::Archive(Archive::new(pass, Some(backing), request, context).into()))
         }
         None if matches!(shape, Shape::Tar | Shape::Zip) => Ok(NO_TAR),
-        None => other(&head, bytes.whole(), context),
+        None => other(&head, bytes.whole(), Some(bytes.size()), context),
     }
 }
 
@@ -89,7 +89,7 @@ pub(crate) fn streamed(
             None => NO_TAR,
         }),
         Shape::Zip => backed("", hold_zip(content, context)?, request, context, memory),
-        _ => other(&head, content, context),
+        _ => other(&head, content, None, context),
     }
 }
 
@@ -108,7 +108,12 @@ fn hold_zip(content: impl Read, context: &Context) -> Result<Backing, Finding> {
     Ok(Backing::Memory(bytes.into()))
 }
 
-fn other(head: &[u8], content: impl Read, context: &Context) -> Result<Opened, Finding> {
+fn other(
+    head: &[u8],
+    content: impl Read,
+    size: Option<u64>,
+    context: &Context,
+) -> Result<Opened, Finding> {
     if Shape::of("", head) == Shape::OtherArchive {
         return Ok(Opened::OtherFormat("a 7z or rar archive, and digestry opens only tar and zip"));
     }
@@ -120,7 +125,7 @@ fn other(head: &[u8], content: impl Read, context: &Context) -> Result<Opened, F
     if !is_wide_text && head.windows(3).any(|bytes| bytes == [0; 3]) {
         return Ok(Opened::Other("a binary file"));
     }
-    Ok(Opened::Document(read_whole(content, context)?))
+    Ok(Opened::Document(read_whole(content, size, context)?))
 }
 
 /// A stream that counts towards progress, and towards what its archive may expand to.

@@ -279,10 +279,16 @@ impl<R: Read> Read for Measuring<'_, R> {
     }
 }
 
-/// All of some content, within the limit on documents.
-pub(crate) fn read_whole(content: impl Read, context: &Context) -> Result<Vec<u8>, Finding> {
-    let mut bytes = Vec::new();
+/// All of some content, within the limit on documents. Where its size is known, the buffer need not grow.
+pub(crate) fn read_whole(
+    content: impl Read,
+    size: Option<u64>,
+    context: &Context,
+) -> Result<Vec<u8>, Finding> {
     let cap = context.limits().get(Limit::DocumentBytes).saturating_add(1);
+    context.limits().check(Limit::DocumentBytes, size.unwrap_or(0))?;
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(size.unwrap_or(0) as usize).map_err(io::Error::from)?;
     content.take(cap).read_to_end(&mut bytes)?;
     context.limits().check(Limit::DocumentBytes, bytes.len() as u64)?;
     bytes.shrink_to_fit();

@@ -88,22 +88,26 @@ pub enum NameMatch {
 /// The files that a list may be about. The delivery hears in which algorithms they will be hashed.
 pub fn foresee(list: &List, setting: Setting, delivery: &Delivery) -> Vec<FileId> {
     let locator = Locator::new(list, setting.list, setting.folder, delivery, setting.reach);
-    let mut files = Vec::new();
-    for (entry, located) in list.entries.iter().zip(locate_all(&list.entries, &locator, delivery)) {
-        if let Located::Found(found, _) = located {
-            delivery.foresee(found.file, Plan::default().checking(entry.digests.first()));
-            files.push(found.file);
-        }
-    }
-    files
+    let foresee_entry = |entry: &Entry| {
+        let Located::Found(found, _) = locator.locate(&entry.name) else { return None };
+        delivery.foresee(found.file, Plan::default().checking(entry.digests.first()));
+        Some(found.file)
+    };
+    map_entries(&list.entries, delivery, foresee_entry).into_iter().flatten().collect()
 }
 
-fn locate_all(entries: &[Entry], locator: &Locator<'_>, delivery: &Delivery) -> Vec<Located> {
-    const NAMES_FOR_ONE_THREAD: usize = 1000;
-    let chunks: Vec<_> = entries.chunks(NAMES_FOR_ONE_THREAD).collect();
-    let locate =
-        |chunk: &&[Entry]| Vec::from_iter(chunk.iter().map(|entry| locator.locate(&entry.name)));
-    delivery.context().map(&chunks, locate).into_iter().flatten().collect()
+/// Does a little work for each entry, on all threads.
+fn map_entries<T: Send>(
+    entries: &[Entry],
+    delivery: &Delivery,
+    work: impl Fn(&Entry) -> T + Sync,
+) -> Vec<T> {
+    const ENTRIES_FOR_ONE_THREAD: usize = 1000;
+    let chunks: Vec<_> = entries.chunks(ENTRIES_FOR_ONE_THREAD).collect();
+    let done = delivery.context().map(&chunks, |chunk| Vec::from_iter(chunk.iter().map(&work)));
+    let mut results = Vec::with_capacity(entries.len());
+    results.extend(done.into_iter().flatten());
+    results
 }
 
 /// Holds a list against the files in its folder.
@@ -121,7 +125,7 @@ pub fn check(
         }
     }
     let locator = Locator::new(&list, setting.list, setting.folder, delivery, setting.reach);
-    let mut located = locate_all(&list.entries, &locator, delivery);
+    let mut located = map_entries(&list.entries, delivery, |entry| locator.locate(&entry.name));
     choose_stand_ins(&list.entries, &mut located, |entry, file| {
         measure(entry, file, delivery).is_some_and(|measured| measured.is_match)
     });

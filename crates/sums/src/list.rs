@@ -44,10 +44,8 @@ impl List {
         let text = decode_text(name, bytes)
             .unwrap_or_else(|_| bytes.iter().copied().map(char::from).collect());
         let text = with_line_feeds(text);
-        limits.check(
-            Limit::Entries,
-            text.lines().filter(|line| !line.trim().is_empty()).count() as u64,
-        )?;
+        let lines = text.lines().filter(|line| !line.trim().is_empty()).count();
+        limits.check(Limit::Entries, lines as u64)?;
         let mut list = Self { name: name.to_owned(), ..Self::default() };
         if let Some(record) = Record::by_name(name)
             && let Some(entries) = record.read(name, &text, limits)
@@ -56,6 +54,8 @@ impl List {
             limits.check(Limit::Entries, list.entries.len() as u64)?;
             return Ok(Self { record: Some(record), has_prose: true, ..list });
         }
+        // A vector that grows leaves its earlier copies with the allocator, which doubles the memory of a long list.
+        list.entries.reserve_exact(lines);
         match ClearSigned::split(name, &text) {
             Some(signed) => {
                 list.is_clear_signed = true;

@@ -102,8 +102,11 @@ impl Archive {
         if self.content.is_none() {
             return Err(limits.exceeded(Limit::HeldBytes).into());
         }
-        let bytes =
-            Arc::new(read_whole(self.backing(entry)?.open(&self.context)?.whole(), &self.context)?);
+        let bytes = Arc::new(read_whole(
+            self.backing(entry)?.open(&self.context)?.whole(),
+            None,
+            &self.context,
+        )?);
         entry.scan.learn(Scan::of(&bytes, &self.context)?)?;
         if self.held_again.fetch_add(entry.size(), Relaxed) + entry.size()
             <= limits.get(Limit::HeldBytes) / 8

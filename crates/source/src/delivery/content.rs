@@ -168,8 +168,7 @@ impl Delivery {
             return read;
         }
         let bytes = self.wanted_backing(file)?.open(self.context())?;
-        self.context().limits().check(Limit::DocumentBytes, bytes.size())?;
-        let content = read_whole(bytes.whole(), self.context())?;
+        let content = read_whole(bytes.whole(), Some(bytes.size()), self.context())?;
         self.learn(file, Scan::of(&content, self.context())?)?;
         Ok(content.into())
     }

@@ -1,6 +1,6 @@
 //! Mounts an archive: its members become files of the delivery, with the archive as their folder.
 
-use std::{collections::HashMap, path::PathBuf, sync::Arc};
+use std::{collections::HashMap, path::Path, sync::Arc};
 
 use super::table::{Delivery, FileKind, Holder, Record};
 use crate::{
@@ -53,7 +53,8 @@ impl Delivery {
         }
         for (folder, mut named) in children {
             named.sort_by_key(|(name, _)| *name);
-            let listing = Some(Ok(named.into_iter().map(|(_, child)| child).collect()));
+            let sorted = named.into_iter().map(|(_, child)| child).collect();
+            let listing = Some(Box::new(Ok(sorted)));
             if folder == file {
                 *top = listing;
             } else {
@@ -94,9 +95,9 @@ fn describe(archive: FileId, name: &str, entry: &Entry, entries: &Entries) -> (F
         EntryKind::Folder => FileKind::Folder,
         EntryKind::Link(Some(end)) => {
             let to_top = "../".repeat(name.matches('/').count());
-            FileKind::Link(format!("{to_top}{end}").into())
+            FileKind::Link(Path::new(&format!("{to_top}{end}")).into())
         }
-        EntryKind::Link(None) => FileKind::Link(PathBuf::from("/")),
+        EntryKind::Link(None) => FileKind::Link(Path::new("/").into()),
         EntryKind::Other(what) => FileKind::Special(what),
     };
     (kind, Holder::Archive(archive, content_name.into(), entry.shape))

@@ -5,7 +5,7 @@ use std::{
     ffi::{OsStr, OsString},
     fs, io,
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, PoisonError, RwLock},
+    sync::{Arc, LazyLock, Mutex},
 };
 
 use digestry_digest::Limit;
@@ -30,7 +30,8 @@ pub struct Delivery(pub(super) Arc<Table>);
 #[derive(Debug, Default)]
 pub(super) struct Table {
     context: Context,
-    records: RwLock<Vec<Arc<Record>>>,
+    /// Only ever added to, so that all threads read it without a lock.
+    records: boxcar::Vec<Record>,
     /// What was reached by a path before its folder was listed, which may be huge or closed.
     reached: Mutex<HashMap<(Option<FileId>, OsString), FileId>>,
     /// The first name of each file with several hard links, so that all its names share one reading.
@@ -65,7 +66,7 @@ pub enum FileKind {
     /// A folder.
     Folder,
     /// A symbolic link, with its text.
-    Link(PathBuf),
+    Link(Box<Path>),
     /// Something that is not read, such as a pipe, described.
     Special(&'static str),
     /// Something of which not even the type could be read.
@@ -93,9 +94,12 @@ pub(super) struct Record {
     /// The hard link whose `scan` serves for this file too.
     pub(super) first_name: Option<FileId>,
     pub(super) scan: Known,
-    /// Sorted by name. An archive has children once it is mounted.
-    pub(super) children: Mutex<Option<Result<Arc<[FileId]>, Finding>>>,
+    /// An archive has children once it is mounted. Boxed, because most files have none.
+    pub(super) children: Mutex<Option<Box<Listing>>>,
 }
+
+/// What lies in a folder, sorted by name, or why it could not be listed.
+type Listing = Result<Arc<[FileId]>, Finding>;
 
 impl Record {
     pub(super) fn new(
@@ -134,19 +138,14 @@ impl Delivery {
     }
 
     pub(super) fn add(&self, record: Record) -> FileId {
-        let mut records = self.0.records.write().unwrap_or_else(PoisonError::into_inner);
-        records.push(record.into());
-        FileId(records.len() as u32 - 1)
+        FileId(self.0.records.push(record) as u32)
     }
 
-    pub(super) fn record(&self, file: FileId) -> Arc<Record> {
-        let records = self.0.records.read().unwrap_or_else(PoisonError::into_inner);
-        match records.get(file.0 as usize) {
-            Some(record) => record.clone(),
-            // Only an ID of another delivery gets here.
-            None => Record::new(None, "", FileKind::Unreadable(no_such_path()), Holder::Disk(None))
-                .into(),
-        }
+    pub(super) fn record(&self, file: FileId) -> &Record {
+        static OF_ANOTHER_DELIVERY: LazyLock<Record> = LazyLock::new(|| {
+            Record::new(None, "", FileKind::Unreadable(no_such_path()), Holder::Disk(None))
+        });
+        self.0.records.get(file.0 as usize).unwrap_or_else(|| &OF_ANOTHER_DELIVERY)
     }
 
     /// The file or folder at the end of a path that the user gave, with all links followed.
@@ -174,9 +173,8 @@ impl Delivery {
         let parent = path.parent().map(|folder| self.at_canonical(folder));
         let name = path.file_name().unwrap_or(path.as_os_str());
         // While this lock is held, no other thread lists the folder and gives the name a second ID.
-        let folder = parent.map(|folder| self.record(folder));
-        let listing = folder.as_ref().map(|folder| lock(&folder.children));
-        if let Some(Some(Ok(children))) = listing.as_deref()
+        let listing = parent.map(|folder| lock(&self.record(folder).children));
+        if let Some(Ok(children)) = listing.as_ref().and_then(|listing| listing.as_deref())
             && let Some(listed) = self.among(children, name)
         {
             return listed;
@@ -200,7 +198,8 @@ impl Delivery {
             Ok(metadata) if metadata.is_dir() => return plain(FileKind::Folder),
             Ok(metadata) if metadata.is_symlink() => {
                 let unreadable = |error: io::Error| FileKind::Unreadable(error.into());
-                return plain(fs::read_link(path()).map_or_else(unreadable, FileKind::Link));
+                let link = |to: PathBuf| FileKind::Link(to.into());
+                return plain(fs::read_link(path()).map_or_else(unreadable, link));
             }
             Ok(_) => return plain(FileKind::Special("a pipe or device")),
             Err(error) => return plain(FileKind::Unreadable(error.into())),
@@ -235,7 +234,7 @@ impl Delivery {
                 "the path is a file, and a folder is needed",
             ));
         }
-        children.get_or_insert_with(list).clone()
+        Listing::clone(children.get_or_insert_with(|| list().into()))
     }
 
     fn list_on_disk(&self, folder: FileId) -> Result<Arc<[FileId]>, Finding> {
@@ -266,9 +265,7 @@ impl Delivery {
     }
 
     fn among(&self, children: &[FileId], name: &OsStr) -> Option<FileId> {
-        let records = self.0.records.read().unwrap_or_else(PoisonError::into_inner);
-        let name_of = |file: &FileId| records.get(file.0 as usize).map(|record| &*record.name);
-        let index = children.binary_search_by(|child| name_of(child).cmp(&Some(name))).ok()?;
+        let index = children.binary_search_by_key(&name, |&child| &self.record(child).name).ok()?;
         children.get(index).copied()
     }
 
@@ -347,7 +344,7 @@ impl Delivery {
         self.way_down(None, file).iter().map(|record| &*record.name).collect()
     }
 
-    fn way_down(&self, outer: Option<FileId>, file: FileId) -> Vec<Arc<Record>> {
+    fn way_down(&self, outer: Option<FileId>, file: FileId) -> Vec<&Record> {
         let mut records = Vec::new();
         let mut next = Some(file);
         while let Some(step) = next.filter(|&step| Some(step) != outer) {
