@@ -21,8 +21,10 @@ pub(crate) fn check(tree: &Tree, options: &Options, report: &mut TargetReport) -
     let claim = Claim::new(ClaimKind::Signature, SIGNATURE);
     if tree.kind(SIGNATURE).is_none() {
         let is_asked_for = !options.keys.is_empty() || options.defers_refusal;
-        return is_asked_for
-            .then(|| (claim, Finding::new(Code::SignatureMissing, "the CASE is unsigned")));
+        let unsigned = Finding::new(Code::SignatureMissing, "the CASE is unsigned").with_help(
+            "Ask the publisher for a signed CASE, or for a signed list that names this one.",
+        );
+        return is_asked_for.then_some((claim, unsigned));
     }
     let mut yaml = YamlReader::new(tree.context().limits());
     let document = match documents::read(tree, SIGNATURE, &mut yaml) {

@@ -8,15 +8,19 @@ use digestry_report::{Claim, ClaimKind, Code, DigestKind, Finding, Kind, Status,
 use digestry_source::Tree;
 
 use super::{
-    DEFINITION, IMAGES,
+    CHECKSUMS, DEFINITION, IMAGES,
     definition::Definition,
     package::{self, Files, Proven},
 };
 
-/// The source folder of a package has a zarf.yaml too, with no checksum in it.
+/// The source folder of a package has a zarf.yaml too, with no checksum in it. A package whose zarf.yaml was cut short
+/// is told from that by the packed components in its checksums.txt.
 pub fn is_package(tree: &Tree) -> bool {
-    tree.read(DEFINITION)
-        .is_ok_and(|definition| String::from_utf8_lossy(&definition).contains("aggregateChecksum"))
+    let text_of = |name| Some(String::from_utf8_lossy(&tree.read(name).ok()?).into_owned());
+    let Some(definition) = text_of(DEFINITION) else { return false };
+    let is_component = |line: &str| line.contains(" components/") && line.ends_with(".tar");
+    definition.contains("aggregateChecksum")
+        || text_of(CHECKSUMS).is_some_and(|checksums| checksums.lines().any(is_component))
 }
 
 pub fn check_folder(target: &str, tree: &Tree, request: &Request<'_>) -> (TargetReport, Proven) {

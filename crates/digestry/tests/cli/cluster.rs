@@ -2,7 +2,7 @@
 
 use digestry_testkit::{
     Files, bundle,
-    cluster::{chart, helm_repository},
+    cluster::{chart, helm_repository, zarf},
     sha256,
     signer::PUBLISHER,
     store::Mirror,
@@ -200,4 +200,12 @@ fn a_search_finds_a_damaged_list_of_images_however_it_is_packed() {
         let files = Mirror::default().layout().below("disk").with("images.txt", text);
         check_each_way(&files, "--require images").is(verdict);
     }
+}
+
+#[test]
+fn a_zarf_package_whose_definition_was_cut_is_not_taken_for_a_source_folder() {
+    let cut = "kind: ZarfPackageConfig\nmetadata:\n  name: shop\n";
+    check_each_way(&zarf("text").with("zarf.yaml", cut), "").is("inconclusive");
+    let sources = Files::one("zarf.yaml", cut);
+    check_each_way(&sources.clone().with("checksums.txt", sources.sums()), "").passes();
 }
