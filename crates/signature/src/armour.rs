@@ -1,6 +1,24 @@
 //! The strict reading of text between `-----BEGIN` and `-----END` lines, for files that may hold nothing else.
 
+use std::borrow::Cow;
+
 use base64::{Engine, engine::general_purpose::STANDARD};
+use digestry_canonical::decode_text;
+
+/// The text of a file, or `None` if it is binary.
+///
+/// gpg writes a comment in the signer's own encoding. That is forgiven only in a detached signature, where no text is signed.
+pub(crate) fn as_text(bytes: &[u8]) -> Option<Cow<'_, str>> {
+    if let Ok(text) = decode_text("", bytes) {
+        return Some(text);
+    }
+    if !bytes.starts_with(b"-----BEGIN PGP SIGNATURE-----") {
+        return None;
+    }
+    let text = String::from_utf8_lossy(bytes);
+    let is_binary = text.contains(|c: char| c.is_control() && !c.is_ascii_whitespace());
+    if is_binary || blocks(&text, "PGP SIGNATURE").is_none() { None } else { Some(text) }
+}
 
 pub(crate) fn filled_lines(text: &str) -> Vec<&str> {
     text.lines().map(str::trim_end).filter(|line| !line.is_empty()).collect()

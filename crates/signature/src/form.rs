@@ -4,11 +4,15 @@
 
 use std::borrow::Cow;
 
-use digestry_canonical::{ClearSigned, YamlReader, decode_text};
+use digestry_canonical::{ClearSigned, YamlReader};
 use digestry_digest::Limits;
 use serde_json::Value;
 
-use crate::{armour::filled_lines, bundle::certificates, json::decode};
+use crate::{
+    armour::{as_text, filled_lines},
+    bundle::certificates,
+    json::decode,
+};
 
 const MINISIGN_START: &str = "untrusted comment:";
 
@@ -108,7 +112,7 @@ impl Form {
 /// The text of a file, or none if it is binary. Tauri wraps minisign's files in base64, which is taken off.
 pub(crate) fn text_of(bytes: &[u8]) -> Cow<'_, str> {
     const WRAPPED_START: &str = "dW50cnVzdGVkIGNvbW1lbnQ6";
-    let text = decode_text("", bytes).unwrap_or_default();
+    let text = as_text(bytes).unwrap_or_default();
     if !text.starts_with(WRAPPED_START) {
         return text;
     }

@@ -167,7 +167,13 @@ mod tests {
         );
         let der = [&[0x30, 68, 2, 32][..], &noise(32), &[2, 32], &noise(32)].concat();
         let padded = |start: &[u8]| [start, &noise(256 - start.len())].concat();
+        let (start, rest) = armour.split_once("Version: 1").unwrap();
+        let commented =
+            |comment: &[u8]| [start.as_bytes(), b"Comment: ", comment, rest.as_bytes()].concat();
         for (bytes, form, is_whole) in [
+            (commented(b"caf\xe9"), Form::OpenPgp, true),
+            (commented(b"caf\xe9\necho hello"), Form::Raw, false),
+            (commented(b"\xe9PK\x03\x04"), Form::Raw, false),
             (packet.clone(), Form::OpenPgp, true),
             ([&packet[..], b"and more"].concat(), Form::Raw, false),
             (armour.clone().into(), Form::OpenPgp, true),

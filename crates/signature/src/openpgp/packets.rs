@@ -8,6 +8,8 @@ use pgp::{
     types::Tag,
 };
 
+use crate::armour::as_text;
+
 const BEGIN: &str = "-----BEGIN PGP ";
 
 pub(super) struct Framed {
@@ -48,9 +50,7 @@ fn first_packet(bytes: &mut &[u8]) -> Option<Framed> {
 
 /// The packets of a file, with the armour of each block taken off if it has any.
 pub(super) fn dearmour(bytes: &[u8]) -> Option<Vec<u8>> {
-    let Some(text) =
-        digestry_canonical::decode_text("", bytes).ok().filter(|text| text.contains(BEGIN))
-    else {
+    let Some(text) = as_text(bytes).filter(|text| text.contains(BEGIN)) else {
         return Some(bytes.to_vec());
     };
     let mut packets = Vec::new();
