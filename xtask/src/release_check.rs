@@ -82,10 +82,12 @@ fn try_out(binary: &Binary) -> Result<()> {
     let check = |words: &str| {
         report(binary.command(&format!("check {words}")).current_dir(root().join("testdata")))
     };
-    expect_verdict(
-        &check("sound --with sound --require all --exclude *.pem --exclude *.in")?,
-        "pass",
-    )?;
+    for words in [
+        "sound --with sound --require all --exclude *.pem --exclude *.in --exclude trusted-root.json --exclude attested-release",
+        "sound/attested-release --repo example/shop --trusted-root sound/trusted-root.json --require coverage",
+    ] {
+        expect_verdict(&check(words)?, "pass")?;
+    }
     for fault in fixtures::faults() {
         let report = check(&format!("{} {}", fault.target, fault.flags))?;
         let mut findings = items(&report["targets"]).flat_map(|target| items(&target["findings"]));
