@@ -125,7 +125,7 @@ impl Journal {
         }
         file.seek(SeekFrom::Start(start.len().max(HEADER.len()) as u64))?;
         let mut earlier = read_entries(&file)?;
-        file.unlock()?;
+        unlock(&file);
         let (now, max_age) = (Utc::now(), max_age.unwrap_or(DEFAULT_MAX_AGE));
         // The age of an entry from the future is negative, and no duration.
         earlier.retain(|_, verified| (now - verified.time).to_std().is_ok_and(|age| age < max_age));
@@ -205,7 +205,13 @@ fn append(file: &mut File, line: &str) -> io::Result<()> {
         file.write_all(line.as_bytes())
     };
     let written = write();
-    file.unlock().and(written)
+    unlock(file);
+    written
+}
+
+/// Wine releases the lock and then reports an error. A lock that did stay would only make other runs wait until this one ends.
+fn unlock(file: &File) {
+    _ = file.unlock();
 }
 
 /// Reads any bytes as entries.

@@ -2,7 +2,7 @@
 
 mod wine;
 
-use std::{fs, path::Path};
+use std::{fs, path::Path, process::Command};
 
 use anyhow::{Result, ensure};
 use digestry_testkit::{Files, base64, bundle, case, image, sha256_hex};
@@ -35,24 +35,31 @@ pub fn run(exe: Option<&Path>) -> Result<()> {
 struct Folder<'a> {
     wine: &'a Wine,
     top: TempDir,
+    /// What `%USERPROFILE%` names.
+    profile: TempDir,
 }
 
 impl<'a> Folder<'a> {
     fn new(wine: &'a Wine, files: &Files) -> Result<Self> {
         let top = tempfile::tempdir()?;
         files.write(top.path());
-        Ok(Self { wine, top })
+        Ok(Self { wine, top, profile: tempfile::tempdir()? })
+    }
+
+    fn command(&self, words: &str) -> Command {
+        let mut command = self.wine.binary.command(words);
+        command.current_dir(&self.top).env("HOME", self.profile.path());
+        command
     }
 
     fn check(&self, words: &str, verdict: &str) -> Result<Value> {
-        let report =
-            report(self.wine.binary.command(&format!("check {words}")).current_dir(&self.top))?;
+        let report = report(&mut self.command(&format!("check {words}")))?;
         expect_verdict(&report, verdict)?;
         Ok(report)
     }
 
     fn run(&self, words: &str) -> Result<String> {
-        output(self.wine.binary.command(words).current_dir(&self.top))
+        output(&mut self.command(words))
     }
 }
 
@@ -133,7 +140,7 @@ fn writing(wine: &Wine) -> Result<()> {
 }
 
 fn registry(wine: &Wine) -> Result<()> {
-    let (registry, profile) = (Registry::guarded()?, wine.profile()?);
+    let registry = Registry::guarded()?;
     let folder = Folder::new(wine, &image::simple().0.below("layout"))?;
     registry.push(&folder.top.path().join("layout"), "app:1")?;
     let image = format!("docker://{}/app:1", registry.host);
@@ -143,6 +150,7 @@ fn registry(wine: &Wine) -> Result<()> {
         fs::read(registry.ca_file())?,
     );
 
+    let profile = folder.profile.path();
     let of_docker = (wine.on_drive_c("ProgramData/docker"), profile.join(".docker"), "config.json");
     let of_podman =
         (profile.join(".config/containers"), profile.join(".config/containers"), "auth.json");

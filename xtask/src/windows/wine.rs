@@ -41,6 +41,7 @@ impl Wine {
         output(compile.current_dir(&folder))?;
 
         // Wine's own processes would otherwise start anew for each run, and keep its pipes open for seconds.
+        // Without the profile in Wine's registry, the caller's home folder can take its place, with the logins in it.
         let script = format!(
             "#!/bin/sh
 here='{}'
@@ -48,9 +49,11 @@ export WINEPREFIX=\"$here/prefix\" WINEDEBUG=-all WINEDLLOVERRIDES=mscoree,mshtm
 if [ \"$1\" = --start-wine ]; then
   mkdir -p \"$WINEPREFIX\"
   wineserver -p300
-  exec wine wineboot --init
+  wine wineboot --init || exit
+  wine reg delete 'HKCU\\Volatile Environment' /v USERPROFILE /f
+  exit 0
 fi </dev/null >/dev/null 2>&1
-exec wine \"$here/digestry.exe\" \"$@\"
+USERPROFILE=\"Z:$HOME\" exec wine \"$here/digestry.exe\" \"$@\"
 ",
             folder.display()
         );
@@ -64,10 +67,5 @@ exec wine \"$here/digestry.exe\" \"$@\"
     /// Where a path on drive C lies on this machine.
     pub fn on_drive_c(&self, path: &str) -> PathBuf {
         self.folder.join("prefix/drive_c").join(path)
-    }
-
-    /// The folder that `%USERPROFILE%` names.
-    pub fn profile(&self) -> Result<PathBuf> {
-        Ok(self.on_drive_c("users").join(output(&mut command("id", "-un"))?.trim()))
     }
 }
