@@ -93,8 +93,7 @@ Archives inside archives count towards the `entries` and the expansion of the ou
         - A target lists its first 10,000 findings, and after those the first of each code. `findings_omitted` counts the rest.\n\
         - A request follows 10 redirects and is tried 6 times, over about 8 seconds. `Retry-After` is honoured up to 30 seconds.\n\
         - An OpenPGP message may be compressed once, and a Notation signature may have 16 certificates.\n\
-        - An image is looked for in at most 16 places that mirror maps lead to.\n\
-        - A registry may stay silent for `--timeout` seconds, and a download must average 8 KiB a second.\n"
+        - An image is looked for in at most 16 places that mirror maps lead to.\n"
 }
 
 #[test]
