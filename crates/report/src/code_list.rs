@@ -520,7 +520,7 @@ codes! {
     Note SourceUnused "source-unused"
         "A path given with `--with` settled no claim."
         "The path may be the wrong one, or a copy may have changed the digests of the images in it."
-        "Check the path. Copy images with all their platforms and without converting them, as `skopeo copy --all --preserve-digests` does.";
+        "Check the path. For a list of sums, give the folder from which its names lead. Copy images with all their platforms and without converting them, as `skopeo copy --all --preserve-digests` does.";
     Note ToolFiles "tool-files"
         "A store or workspace holds files that its tool keeps for itself, such as oc-mirror's `working-dir`."
         "No digest covers these files, and operators apply some of them to a cluster."
