@@ -7,5 +7,12 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
+    // mimalloc would keep freed buffers of up to 32 MiB for a second, which adds a fifth to the peak of a large run.
+    #[cfg(feature = "cli")]
+    {
+        const RETURN_AT_ONCE_FROM_KIB: std::ffi::c_long = 4096;
+        let option = mimalloc::sys::mi_option_arena_purge_immediate_size;
+        mimalloc::option_set(option, RETURN_AT_ONCE_FROM_KIB);
+    }
     digestry::cli::main()
 }

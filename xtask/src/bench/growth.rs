@@ -52,18 +52,23 @@ fn monorepo(count: usize) -> Files {
     files.with_sums().below("old").and(changed.with_sums().below("new"))
 }
 
-/// A list that is wrong about every file, and a waiver for each.
+/// Lists that are wrong about every file, and a waiver for each. One target holds only 10,000 findings.
 fn waivers(count: usize) -> Files {
-    let (files, list) = (tiny_files(count, "changed"), tiny_files(count, "file").sums());
-    let target = sha256(&list);
-    let waiver = |(name, content): (&String, &Vec<u8>)| {
-        let actual = sha256(content);
-        format!(
-            "[[waive]]\ncode = 'digest-mismatch'\ntarget = '{target}'\nsubject = '{name}'\nactual = '{actual}'\nreason = 'Known'\n"
-        )
-    };
-    let config = String::from_iter(files.0.iter().map(waiver));
-    files.with("SHA256SUMS", list).below("files").with("waivers.toml", config)
+    const LISTS: usize = 4;
+    let mut config = String::new();
+    let folders = all(LISTS, |number| {
+        let files = tiny_files(count / LISTS, "changed");
+        let list = tiny_files(count / LISTS, &format!("in list {number}")).sums();
+        let target = sha256(&list);
+        for (name, content) in &files.0 {
+            let actual = sha256(content);
+            config += &format!(
+                "[[waive]]\ncode = 'digest-mismatch'\ntarget = '{target}'\nsubject = '{name}'\nactual = '{actual}'\nreason = 'Known'\n"
+            );
+        }
+        files.with("SHA256SUMS", list).below(&number.to_string())
+    });
+    folders.below("files").with("waivers.toml", config)
 }
 
 /// A zip of tars, each with a zip in it that holds a list.

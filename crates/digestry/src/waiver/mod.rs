@@ -21,6 +21,8 @@ pub(crate) struct Waiving<'a> {
     waivers: &'a [Waiver],
     index: Index<'a>,
     used: Vec<bool>,
+    /// Whether a target had findings that its report left out, and that no waiver could meet.
+    has_unseen_findings: bool,
     today: NaiveDate,
     drafts: Option<Vec<Draft>>,
     policy: &'a Policy,
@@ -33,6 +35,7 @@ impl<'a> Waiving<'a> {
             waivers,
             index: Index::new(waivers, today),
             used: vec![false; waivers.len()],
+            has_unseen_findings: false,
             today,
             drafts: drafts.then(Vec::new),
             policy,
@@ -40,6 +43,7 @@ impl<'a> Waiving<'a> {
     }
 
     pub(crate) fn apply(&mut self, report: &mut TargetReport, files: Files<'_>) {
+        self.has_unseen_findings |= report.findings_omitted() > 0;
         let matters = |finding: &Finding| {
             self.index.has_code(finding.code()) || self.drafts.is_some() && finding.decides()
         };
@@ -99,12 +103,26 @@ impl<'a> Waiving<'a> {
 
     /// Gives a report for each file that has waivers without effect, and the drafts.
     pub(crate) fn finish(self) -> (Vec<TargetReport>, Vec<Draft>) {
+        let help = if self.has_unseen_findings {
+            "A target has more findings than a report can hold, and those that it left out cannot be waived. Mend some of them, or split the target."
+        } else {
+            "If the fault was mended, remove the waiver. An error is waived only by digest, as --output waivers=FILE drafts it."
+        };
         let mut reports = BTreeMap::new();
         for (waiver, _) in self.waivers.iter().zip(self.used).filter(|(_, used)| !used) {
             let finding = match waiver.until.filter(|&until| until < self.today) {
-                Some(until) => Finding::new(Code::WaiverExpired, format!("the waiver of `{}` ended on {until}", waiver.code)),
-                None => Finding::new(Code::WaiverUnused, format!("the waiver of `{}` for {} matches no finding", waiver.code, waiver.target))
-                    .with_help("If the fault was mended, remove the waiver. An error is waived only by digest, as --output waivers=FILE drafts it."),
+                Some(until) => Finding::new(
+                    Code::WaiverExpired,
+                    format!("the waiver of `{}` ended on {until}", waiver.code),
+                ),
+                None => Finding::new(
+                    Code::WaiverUnused,
+                    format!(
+                        "the waiver of `{}` for {} matches no finding",
+                        waiver.code, waiver.target
+                    ),
+                )
+                .with_help(help),
             };
             let file = waiver.place.file();
             let report =

@@ -3,6 +3,7 @@
 use digestry_testkit::{
     Files,
     case::{self, SCRIPT},
+    sha256, sha256_hex,
     store::Mirror,
 };
 use serde_json::json;
@@ -121,4 +122,21 @@ fn a_waiver_ends_when_a_byte_changes_wherever_the_fault_lies() {
             "{words}"
         );
     }
+}
+
+#[test]
+fn findings_that_a_report_leaves_out_are_not_waived_and_their_waivers_are_not_called_mended() {
+    let names = Vec::from_iter((0..10_001).map(|number| format!("file-{number}")));
+    let list = String::from_iter(names.iter().map(|name| format!("{}  {name}\n", sha256_hex(""))));
+    let target = sha256(&list);
+    let waivers = String::from_iter(names.iter().map(|name| {
+        format!("[[waive]]\ncode = 'content-missing'\ntarget = '{target}'\nsubject = '{name}'\nactual = 'absent'\nreason = 'Known'\n")
+    }));
+    let sandbox = Sandbox::new(&Files::one("d/SHA256SUMS", list).with("w.toml", waivers));
+
+    let checked = sandbox.check("d/SHA256SUMS --config w.toml").is("fail");
+
+    let unused = checked.finding("waiver-unused");
+    assert_eq!(unused["location"]["line"], 10_000 * 6 + 1);
+    assert!(unused["help"].as_str().unwrap().contains("more findings than a report can hold"));
 }
