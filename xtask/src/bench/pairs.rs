@@ -98,7 +98,7 @@ pub fn all(folder: &Path, host: &str) -> Result<Vec<Pair>> {
             0.75,
         ),
         pair(
-            "The same image from a registry",
+            "The layout's image from a registry",
             &format!("digestry check docker://{host}/bench@{digest}"),
             &format!("crane validate --remote {host}/bench@{digest}"),
             0.09,
