@@ -324,6 +324,7 @@ impl Settler<'_> {
         } else if self.setting.demand == Demand::SkipAbsent && is_only_absent {
             self.report.skip(claim, "absent, and left out by --ignore-missing");
         } else {
+            let why = if is_only_absent { explain::some_files_only(why) } else { why };
             let looks_again = is_only_absent && self.report.findings().len() < MOST_SECOND_LOOKS;
             let why = if looks_again {
                 explain::absence(why, subject, self.setting.folder, self.delivery)

@@ -40,6 +40,16 @@ fn compression_help(
     expected.check(scan.unpacked()?.ok()?).is_ok().then_some(help)
 }
 
+/// Publishers list every platform, so the usual reason for an absent file is that nobody downloaded it.
+pub(crate) fn some_files_only(finding: Finding) -> Finding {
+    if finding.code() != Code::ContentMissing {
+        return finding;
+    }
+    finding.with_help(
+        "Copy or download the files again. If you took only some on purpose, such as those for your platform, pass --ignore-missing.",
+    )
+}
+
 /// Names a file that differs from the absent one only in case. Windows and macOS would open it, and a user there sees no difference.
 pub(crate) fn absence(
     finding: Finding,

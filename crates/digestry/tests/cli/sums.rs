@@ -264,5 +264,6 @@ fn a_name_means_the_same_on_every_system() {
         );
         let help = checked.is("fail").finding("content-missing")["help"].to_string();
         assert_eq!(help.contains("differs only in case"), name == "App.zip", "{help}");
+        assert_eq!(help.contains("--ignore-missing"), name != "App.zip", "{help}");
     }
 }
