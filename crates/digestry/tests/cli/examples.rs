@@ -54,8 +54,10 @@ fn the_transcripts_in_the_docs_are_true() {
             .map(|rest| rest.split("```").next().unwrap());
         for step in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
             let (command, expected) = step.split_once('\n').unwrap_or((step, ""));
-            let script = command
-                .replace("cargo run --profile quick --no-default-features --features command --", "digestry");
+            let script = command.replace(
+                "cargo run --profile quick --no-default-features --features command --",
+                "digestry",
+            );
             let printed = sandbox.shell(&format!("exec 2>&1; {script}")).out;
             assert!(
                 matches(expected.trim_end(), printed.trim_end()),
