@@ -22,8 +22,7 @@ pub fn run(paths: &[PathBuf], dist: Option<PathBuf>) -> Result<()> {
     check_archive(&dist.map_or_else(|| dist::build(&[]), Ok)?, &mut steps)?;
     steps.check("the crates have one version", crate_versions());
     steps.check("generated files are current", generate::check());
-    let package = "package --quiet --locked --allow-dirty --workspace --exclude xtask --exclude digestry-testkit";
-    steps.check("every crate packages", output(&mut cargo(package)).map(drop));
+    steps.check("every crate packages", package_crates());
     for path in paths {
         steps.check(&format!("{} passes strictly", path.display()), gate(path, Options::default()));
     }
@@ -98,6 +97,15 @@ fn try_out(binary: &Binary) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// Packages each published crate, and builds the crate from its package alone.
+fn package_crates() -> Result<()> {
+    let mut package = cargo("package --quiet --locked --allow-dirty --workspace");
+    package.args(["--exclude", "xtask", "--exclude", "digestry-testkit"]);
+    // A package has no profiles. Those of the workspace, read as configuration, halve the time of these builds.
+    package.args(["--config", "Cargo.toml"]);
+    output(&mut package).map(drop)
 }
 
 fn crate_versions() -> Result<()> {
