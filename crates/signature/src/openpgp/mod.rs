@@ -4,6 +4,7 @@ mod low_s;
 pub(crate) mod message;
 mod packets;
 pub(crate) mod ring;
+mod tests;
 mod validity;
 
 use digestry_report::{Code, Finding};
@@ -168,6 +169,10 @@ fn refusal_for(error: &Error, key: &impl KeyDetails) -> Finding {
         }
         // A signature repeats the start of its hash, which shows whether it was made for other data.
         _ if error.to_string().contains("signed hash value") => changed(),
-        _ => does_not_verify(),
+        // That start is two bytes, which one changed file in 65,536 shares. Nothing tells such a file from a damaged signature.
+        _ => Finding::new(
+            Code::SignatureInvalid,
+            "the signature does not verify under the key that it names, so the content was changed or the signature is damaged",
+        ),
     }
 }
