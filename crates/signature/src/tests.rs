@@ -3,7 +3,7 @@
 #![cfg(test)]
 
 use digestry_digest::Limits;
-use digestry_report::Code;
+use digestry_report::{Code, Finding};
 use digestry_testkit::{
     base64, sha256,
     signer::{IMPOSTOR, PUBLISHER, Signer},
@@ -19,12 +19,20 @@ fn with_key_of<T>(signer: &Signer, work: impl FnOnce(Verifier<'_>) -> T) -> T {
     work(Verifier { keys: &keys, limits: &Limits::default(), now: 1_800_000_000 })
 }
 
-fn outcome(key_of: &Signer, signature: &[u8], content: &str) -> Result<(), Code> {
-    let judged = with_key_of(key_of, |verifier| {
-        verifier.file(signature, &Signed::unnamed(&InMemory(content.as_bytes())))
-    });
+/// The outcome of a file that must hold exactly one signature.
+pub(crate) fn only_outcome(
+    verifier: Verifier<'_>,
+    signature: &[u8],
+    content: &str,
+) -> Result<(), Finding> {
+    let judged = verifier.file(signature, &Signed::unnamed(&InMemory(content.as_bytes())));
     assert_eq!(judged.len(), 1);
-    judged[0].outcome.clone().map_err(|why| why.code())
+    judged[0].outcome.clone()
+}
+
+fn outcome(key_of: &Signer, signature: &[u8], content: &str) -> Result<(), Code> {
+    with_key_of(key_of, |verifier| only_outcome(verifier, signature, content))
+        .map_err(|why| why.code())
 }
 
 #[test]

@@ -8,7 +8,7 @@ use rcgen::{
     KeyUsagePurpose, date_time_ymd,
 };
 
-use crate::{InMemory, Keyring, Signed, Verifier};
+use crate::{Keyring, Verifier, tests::only_outcome};
 
 struct Chain {
     root: CertificateParams,
@@ -59,11 +59,7 @@ fn outcome(given: usize, change: fn(&mut Chain)) -> Result<(), Code> {
     keys.add_other(&certificates[given]).unwrap();
     let verifier = Verifier { keys: &keys, limits: &Limits::default(), now: 1_800_000_000 };
     let envelope = PUBLISHER.notation_under("app", &certificates).to_string();
-    verifier
-        .file(envelope.as_bytes(), &Signed::unnamed(&InMemory(b"app")))
-        .remove(0)
-        .outcome
-        .map_err(|why| why.code())
+    only_outcome(verifier, envelope.as_bytes(), "app").map_err(|why| why.code())
 }
 
 #[test]

@@ -5,7 +5,7 @@
 use digestry_digest::Limits;
 use digestry_report::{Code, Finding};
 
-use crate::{InMemory, Keyring, Signed, Verifier};
+use crate::{Keyring, Verifier, tests::only_outcome};
 
 const KEY: &str = "-----BEGIN PGP PUBLIC KEY BLOCK-----
 
@@ -31,10 +31,7 @@ fn outcome(content: &str) -> Result<(), Finding> {
     let mut keys = Keyring::default();
     keys.add_other(KEY.as_bytes()).unwrap();
     let verifier = Verifier { keys: &keys, limits: &Limits::default(), now: 1_800_000_000 };
-    let content = InMemory(content.as_bytes());
-    let judged = verifier.file(SIGNATURE_OF_APP.as_bytes(), &Signed::unnamed(&content));
-    assert_eq!(judged.len(), 1);
-    judged[0].outcome.clone()
+    only_outcome(verifier, SIGNATURE_OF_APP.as_bytes(), content)
 }
 
 #[test]
